@@ -1,0 +1,44 @@
+//! The extension module `compstat._native`: conversions only. `_native.pyi` is its interface.
+
+// PyO3 hands arguments over by value.
+#![allow(clippy::needless_pass_by_value)]
+
+mod diagnostics;
+mod error;
+mod mcmc;
+mod program;
+mod random;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    use compstat_core::simd::InstructionSet;
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::diagnostics::convergence;
+    #[pymodule_export]
+    use crate::mcmc::{Chain, Stop, Transition, adaptive_metropolis, nuts, random_walk};
+    #[pymodule_export]
+    use crate::program::Program;
+    #[pymodule_export]
+    use crate::random::{
+        fill_exponential, fill_integers, fill_normal, fill_permutation, fill_uniform, fill_words,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    const PROFILE: &str = if cfg!(debug_assertions) { "debug" } else { "release" };
+
+    /// The instruction set in use, and all that this processor has.
+    #[pyfunction]
+    fn instruction_sets() -> (&'static str, Vec<&'static str>) {
+        (
+            InstructionSet::active().name(),
+            InstructionSet::available().into_iter().map(InstructionSet::name).collect(),
+        )
+    }
+}

@@ -1,0 +1,87 @@
+use std::sync::{Arc, Mutex, OnceLock};
+
+use compstat_core::program::{self, Batch, Flow, Graph, Machine, Node};
+use numpy::{
+    PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods,
+};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::error::{require, to_python};
+
+/// Name, arguments, size and settings.
+type Row = (String, Vec<usize>, usize, Vec<usize>);
+
+/// A program that touches fewer numbers is over before another thread could use the GIL.
+const WORTH_DETACHING: usize = 1 << 16;
+
+#[pyclass(frozen, module = "compstat._native")]
+pub struct Program {
+    graph: Graph,
+    pub code: Arc<program::Program>,
+    work: usize,
+    batch: OnceLock<Batch>,
+    /// Working memory between calls. Nobody waits for it: a second thread makes its own.
+    spare: Mutex<Option<Machine>>,
+}
+
+#[pymethods]
+impl Program {
+    #[new]
+    fn new(
+        nodes: Vec<Row>,
+        constants: Vec<PyReadonlyArray1<f64>>,
+        flow: Vec<Vec<usize>>,
+        inputs: usize,
+        outputs: usize,
+    ) -> PyResult<Self> {
+        let work = nodes.iter().fold(0, |work: usize, row| work.saturating_add(row.2));
+        let node = |(name, args, size, settings): Row| match (name.as_str(), &settings[..]) {
+            ("constant", &[i]) if i < constants.len() => {
+                Node::constant(constants[i].as_slice()?).map_err(to_python)
+            }
+            _ => Node::named(&name, args, size, &settings).map_err(to_python),
+        };
+        let vertex = |fields: Vec<usize>| match fields[..] {
+            [] => Ok(Flow::Raise),
+            [node] => Ok(Flow::Return(node)),
+            [condition, then, otherwise] => Ok(Flow::Branch { condition, then, otherwise }),
+            _ => Err(PyValueError::new_err("a vertex has 0, 1 or 3 fields")),
+        };
+        let nodes = nodes.into_iter().map(node).collect::<PyResult<_>>()?;
+        let flow = flow.into_iter().map(vertex).collect::<PyResult<_>>()?;
+        let graph = Graph::new(nodes, flow, inputs, outputs).map_err(to_python)?;
+        let code = Arc::new(program::Program::new(&graph));
+        Ok(Self { graph, code, work, batch: OnceLock::new(), spare: Mutex::new(None) })
+    }
+
+    fn __call__<'py>(
+        &self,
+        py: Python<'py>,
+        x: PyReadonlyArray1<f64>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let x = x.as_slice()?;
+        require(x.len() == self.code.inputs, "x must have the program's length")?;
+        let (mut spare, mut own) = (self.spare.try_lock(), None);
+        let slot = spare.as_deref_mut().unwrap_or(&mut own);
+        let machine = match slot {
+            Some(machine) => machine,
+            None => slot.insert(Machine::new(self.code.clone()).map_err(to_python)?),
+        };
+        let result =
+            if self.work < WORTH_DETACHING { machine.run(x) } else { py.detach(|| machine.run(x)) };
+        Ok(PyArray1::from_slice(py, result.map_err(to_python)?))
+    }
+
+    fn batch(
+        &self,
+        py: Python,
+        points: PyReadonlyArray2<f64>,
+        mut out: PyReadwriteArray2<f64>,
+    ) -> PyResult<()> {
+        require(points.is_c_contiguous() && out.is_c_contiguous(), "points are stored by rows")?;
+        let batch = self.batch.get_or_init(|| Batch::new(&self.graph, self.code.clone()));
+        let (points, out) = (points.as_slice()?, out.as_slice_mut()?);
+        py.detach(|| batch.run(points, out)).map_err(to_python)
+    }
+}

@@ -1,0 +1,56 @@
+//! The linear map under which the target looks like a standard normal. Momenta live in those
+//! whitened coordinates, so their law and the kinetic energy need no matrix.
+
+use crate::simd::reduce::combine_rows;
+
+/// `A`, with `AAᵀ` the inverse of the mass matrix.
+#[derive(Clone, Debug)]
+pub enum Metric {
+    Diagonal(Vec<f64>),
+    /// Lower triangular; stored by rows and by columns, so that both products read along memory.
+    Dense {
+        rows: Vec<f64>,
+        columns: Vec<f64>,
+    },
+}
+
+impl Metric {
+    pub fn dense(rows: Vec<f64>) -> Self {
+        let order = rows.len().isqrt();
+        let columns = (0..rows.len()).map(|i| rows[i % order * order + i / order]).collect();
+        Self::Dense { rows, columns }
+    }
+
+    /// `out = A momentum`.
+    pub fn velocity(&self, out: &mut [f64], momentum: &[f64]) {
+        match self {
+            Self::Diagonal(scales) => scale(out, scales, momentum),
+            Self::Dense { columns, .. } => combine_rows(out, columns, momentum.len(), momentum),
+        }
+    }
+
+    /// `out = Aᵀ gradient`.
+    pub fn force(&self, out: &mut [f64], gradient: &[f64]) {
+        match self {
+            Self::Diagonal(scales) => scale(out, scales, gradient),
+            Self::Dense { rows, .. } => combine_rows(out, rows, gradient.len(), gradient),
+        }
+    }
+
+    /// The standard deviation that the metric expects of each coordinate.
+    pub fn scales(&self) -> Vec<f64> {
+        match self {
+            Self::Diagonal(scales) => scales.clone(),
+            Self::Dense { rows, .. } => {
+                let norm = |row: &[f64]| row.iter().map(|x| x * x).sum::<f64>().sqrt();
+                rows.chunks(rows.len().isqrt()).map(norm).collect()
+            }
+        }
+    }
+}
+
+fn scale(out: &mut [f64], scales: &[f64], x: &[f64]) {
+    for ((out, scale), x) in out.iter_mut().zip(scales).zip(x) {
+        *out = scale * x;
+    }
+}

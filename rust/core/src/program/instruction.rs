@@ -1,0 +1,223 @@
+//! The instructions of a program, and what each does.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use compstat_linalg::{Factoriser, Product, solve_lower};
+
+use super::elementwise::{Elementwise, VectorKernel};
+use super::graph::position;
+use crate::simd::{Aligned, reduce};
+
+/// One operation on single numbers in working memory.
+#[derive(Clone, Copy, Debug)]
+pub struct Scalar {
+    pub op: Elementwise,
+    pub out: u32,
+    pub args: [u32; 3],
+}
+
+/// Which part of a span an instruction sees in each pass of a loop.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Access {
+    #[default]
+    Whole,
+    /// The current block of a full-length vector.
+    Stream,
+    /// A buffer that only ever holds the current block.
+    Temporary,
+}
+
+/// Where a value lies: in a constant that all threads share, or in working memory.
+#[derive(Clone, Debug, Default)]
+pub struct Span {
+    pub shared: Option<Arc<Aligned>>,
+    pub offset: usize,
+    pub len: usize,
+    pub access: Access,
+}
+
+impl Span {
+    pub fn part(&self, start: usize, len: usize) -> Self {
+        Self { offset: self.offset + start, len, ..self.clone() }
+    }
+
+    #[inline(always)]
+    fn range(&self, block: &Range<usize>) -> Range<usize> {
+        match self.access {
+            Access::Whole => self.offset..self.offset + self.len,
+            Access::Stream => self.offset + block.start..self.offset + block.end,
+            Access::Temporary => self.offset..self.offset + (block.end - block.start),
+        }
+    }
+
+    #[inline(always)]
+    pub fn read<'a>(&'a self, memory: &'a [f64]) -> &'a [f64] {
+        &self.shared.as_ref().map_or(memory, |values| values)[self.offset..][..self.len]
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Kernel {
+    Map(Elementwise, VectorKernel),
+    Sum,
+    Dot,
+    Gather(Vec<u32>),
+    Scatter(Vec<u32>),
+    /// Gather and scatter at positions known only at run time.
+    Take,
+    Put,
+    CombineRows {
+        stride: usize,
+    },
+    DotRows {
+        stride: usize,
+    },
+    Matmul(Product),
+    Cumsum {
+        width: usize,
+        reverse: bool,
+    },
+    Search {
+        right: bool,
+    },
+    Cholesky,
+    SolveLower {
+        transposed: bool,
+    },
+    Inverse,
+    Slogdet,
+}
+
+impl Kernel {
+    pub fn map(op: Elementwise) -> Self {
+        Self::Map(op, op.vector())
+    }
+}
+
+/// One operation on vectors. The result never overlaps an argument.
+#[derive(Clone, Debug)]
+pub struct Instruction {
+    pub kernel: Kernel,
+    pub out: Span,
+    pub args: [Span; 3],
+}
+
+impl Instruction {
+    /// Runs one pass of a loop. Outside a loop, `block` is `0..usize::MAX`.
+    #[inline(always)]
+    pub fn run(&self, memory: &mut [f64], block: &Range<usize>, factoriser: &mut Factoriser) {
+        let written = self.out.range(block);
+        let (below, rest) = memory.split_at_mut(written.start);
+        let (out, above) = rest.split_at_mut(written.len());
+        let arg = |position: usize| -> &[f64] {
+            let span = &self.args[position];
+            let range = span.range(block);
+            match &span.shared {
+                Some(values) => &values[range],
+                None if range.end <= written.start => &below[range],
+                None => &above[range.start - written.end..range.end - written.end],
+            }
+        };
+        let (a, b, first) = (arg(0), arg(1), block.start == 0);
+        match &self.kernel {
+            Kernel::Map(_, kernel) => kernel(out, a, b, arg(2)),
+            Kernel::Sum => out[0] = reduce::sum(a) + if first { 0.0 } else { out[0] },
+            Kernel::Dot => out[0] = reduce::dot(a, b) + if first { 0.0 } else { out[0] },
+            _ => self.run_structured(out, a, b, block.start, factoriser),
+        }
+    }
+
+    fn run_structured(
+        &self,
+        out: &mut [f64],
+        a: &[f64],
+        b: &[f64],
+        start: usize,
+        factoriser: &mut Factoriser,
+    ) {
+        if start == 0
+            && matches!(self.kernel, Kernel::Scatter(_) | Kernel::Put | Kernel::DotRows { .. })
+        {
+            out.fill(0.0);
+        }
+        match self.kernel {
+            Kernel::Map(..) | Kernel::Sum | Kernel::Dot => unreachable!("run handles these itself"),
+            Kernel::Gather(ref positions) => {
+                for (out, &i) in out.iter_mut().zip(&positions[start..]) {
+                    *out = a[i as usize];
+                }
+            }
+            Kernel::Scatter(ref positions) => {
+                for (value, &i) in a.iter().zip(&positions[start..]) {
+                    out[i as usize] += value;
+                }
+            }
+            Kernel::Take => {
+                for (out, &index) in out.iter_mut().zip(b) {
+                    *out = position(index, a.len()).map_or(f64::NAN, |i| a[i]);
+                }
+            }
+            Kernel::Put => {
+                for (value, &index) in a.iter().zip(b) {
+                    if let Some(i) = position(index, out.len()) {
+                        out[i] += value;
+                    }
+                }
+            }
+            Kernel::CombineRows { stride } => reduce::combine_rows(out, &a[start..], stride, b),
+            Kernel::DotRows { stride } => reduce::add_row_dots(out, &a[start..], stride, b),
+            Kernel::Matmul(product) => product.multiply(out, a, b),
+            Kernel::Cumsum { width, reverse } => {
+                for (out, row) in out.chunks_mut(width).zip(a.chunks(width)) {
+                    let running = |sum: f64, (out, value): (&mut f64, &f64)| {
+                        *out = sum + value;
+                        *out
+                    };
+                    let pairs = out.iter_mut().zip(row);
+                    let _total =
+                        if reverse { pairs.rfold(0.0, running) } else { pairs.fold(0.0, running) };
+                }
+            }
+            Kernel::Search { right } => {
+                for (out, &x) in out.iter_mut().zip(b) {
+                    let before = |&knot: &f64| knot < x || (right && knot == x) || x.is_nan();
+                    *out = a.partition_point(before) as f64;
+                }
+            }
+            Kernel::Cholesky => factoriser.cholesky(out, a, a.len().isqrt()),
+            Kernel::SolveLower { transposed } => {
+                out.copy_from_slice(b);
+                solve_lower(out, a, a.len().isqrt(), transposed);
+            }
+            Kernel::Inverse => _ = factoriser.invert(Some(out), a, a.len().isqrt()),
+            Kernel::Slogdet => out.copy_from_slice(&factoriser.invert(None, a, a.len().isqrt())),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    Scalars(Vec<Scalar>),
+    Vector(Box<Instruction>),
+    Loop { len: usize, body: Vec<Instruction> },
+}
+
+#[derive(Clone, Debug, Default)]
+pub enum Exit {
+    Branch {
+        condition: Span,
+        then: usize,
+        otherwise: usize,
+    },
+    Return(Span),
+    #[default]
+    Raise,
+}
+
+/// A stretch of a program without branches.
+#[derive(Clone, Debug, Default)]
+pub struct Stretch {
+    pub steps: Vec<Step>,
+    pub exit: Exit,
+}

@@ -1,0 +1,71 @@
+//! The variates of one stream, handed out one at a time but made in batches.
+
+use super::{Address, exponential, normal, uniform};
+
+const BUFFER: usize = 256;
+
+/// The elements of one call, in order.
+#[derive(Clone, Debug)]
+struct Sequence {
+    address: Address,
+    fill: fn(&Address, u64, &mut [f64]),
+    buffer: Box<[f64; BUFFER]>,
+    made: u64,
+    used: usize,
+}
+
+impl Sequence {
+    fn new(address: Address, fill: fn(&Address, u64, &mut [f64])) -> Self {
+        Self { address, fill, buffer: Box::new([0.0; BUFFER]), made: 0, used: BUFFER }
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> f64 {
+        if self.used >= BUFFER {
+            (self.fill)(&self.address, self.made, &mut *self.buffer);
+            (self.made, self.used) = (self.made + BUFFER as u64, 0);
+        }
+        self.used += 1;
+        self.buffer[self.used - 1]
+    }
+}
+
+/// Each law is its own call of the stream, and advances only when it is drawn from.
+#[derive(Clone, Debug)]
+pub struct Draws {
+    uniforms: Sequence,
+    normals: Sequence,
+    exponentials: Sequence,
+}
+
+impl Draws {
+    pub fn new(key: u64, stream: u64) -> Self {
+        let call = |call| Address { key, stream, call, attempt: 0 };
+        Self {
+            uniforms: Sequence::new(call(0), |at, start, out| uniform(at, start, out, 0.0, 1.0)),
+            normals: Sequence::new(call(1), |at, start, out| normal(at, start, out, 0.0, 1.0)),
+            exponentials: Sequence::new(call(2), |at, start, out| exponential(at, start, out, 1.0)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn uniform(&mut self) -> f64 {
+        self.uniforms.next()
+    }
+
+    #[inline(always)]
+    pub fn normal(&mut self) -> f64 {
+        self.normals.next()
+    }
+
+    #[inline(always)]
+    pub fn normals(&mut self, out: &mut [f64]) {
+        out.fill_with(|| self.normals.next());
+    }
+
+    /// True with probability `min(1, exp(log_probability))`, and never for NaN.
+    #[inline(always)]
+    pub fn accept(&mut self, log_probability: f64) -> bool {
+        -self.exponentials.next() < log_probability
+    }
+}
