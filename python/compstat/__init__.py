@@ -1,0 +1,61 @@
+"""Computational statistics: write a NumPy function, run it in Rust."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._backend import VERSION as __version__
+from ._backend import backend
+from ._errors import (
+    BackendWarning,
+    CompileError,
+    CompileWarning,
+    CompstatWarning,
+    ConvergenceWarning,
+)
+
+__all__ = [
+    "BackendWarning",
+    "CompileError",
+    "CompileWarning",
+    "Compiled",
+    "CompstatWarning",
+    "ConvergenceWarning",
+    "Interval",
+    "Ordered",
+    "Positive",
+    "Simplex",
+    "Verification",
+    "__version__",
+    "backend",
+    "compile",
+    "mcmc",
+    "random",
+    "verify",
+]
+
+# Everything else loads on first use, which keeps the import short.
+_AREAS = ("mcmc", "random")
+_HOMES = {
+    "_compile": ("Compiled", "compile"),
+    "_constraints": ("Interval", "Ordered", "Positive", "Simplex"),
+    "_verify": ("Verification", "verify"),
+}
+
+if TYPE_CHECKING:
+    from . import mcmc, random
+    from ._compile import Compiled, compile
+    from ._constraints import Interval, Ordered, Positive, Simplex
+    from ._verify import Verification, verify
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name in _AREAS:
+            return importlib.import_module(f"{__name__}.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

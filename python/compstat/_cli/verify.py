@@ -1,0 +1,133 @@
+"""Checks every Rust kernel against its twin. A new kernel adds its case here."""
+
+import functools
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._backend import kernels, native_problem
+from .._compile import compile
+from .._errors import ConvergenceWarning
+from .._verify import Verification, verify
+from ..mcmc import NUTS, AdaptiveMetropolis, RandomWalk, sample
+from ..random import Generator
+from ..reference.operations import ELEMENTWISE
+from . import demo, info
+
+Case = tuple[str, Callable[[], Verification]]
+
+
+def _case(name: str, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Case:
+    return name, functools.partial(verify, function, *args, **kwargs)
+
+
+def _random_cases() -> Iterator[Case]:
+    rng, size = Generator(1), 200_001
+    yield _case("raw words", rng._words, size)
+    yield _case("uniform", rng.uniform, -1.5, 4.0, size)
+    yield _case("normal", rng.normal, 1.0, 2.0, size)
+    yield _case("exponential", rng.exponential, 3.0, size)
+    yield _case("integers, 32 bits", rng.integers, 3 * 2**26, size=size)
+    yield _case("integers, 64 bits", rng.integers, 3 * 2**61, size=size)
+    yield _case("permutation", rng.permutation, size)
+
+
+def _elementwise(size: int) -> dict[str, Any]:
+    """Each operation on arguments of ``size`` elements, alone and as lanes."""
+    # Fractions suit every operation but arccosh; the shifts reach the other regimes.
+    fractions = np.linspace(0.01, 0.99, 3 * size * 12).reshape(12, 3 * size)
+    points = fractions + np.repeat([0.0, -1.0, 1.0, 7.0], 3)[:, None]
+    arities = {"select": 3, "multiply_add": 3, "logaddexp": 3}
+    results = {}
+    for name, function in ELEMENTWISE.items():
+        arity = arities.get(name) or _arity(function)
+        nodes = [("input", [], 3 * size, []), *(("slice", [0], size, [i * size]) for i in range(3))]
+        program = kernels.Program(
+            [*nodes, (name, [1, 2, 3][:arity], size, [])], [], [[4]], 3 * size, size
+        )
+        rows = points.copy()
+        if name == "logaddexp":
+            rows[:, 2 * size :] = fractions[:, :size]
+        if name == "polygamma":
+            rows[:, :size] = np.arange(12)[:, None] % 3
+        together = np.empty((12, size))
+        program.batch(rows, together)
+        results[name] = np.array([together, [program(row) for row in rows]])
+    return results
+
+
+def _arity(function: Callable[..., Any]) -> int:
+    with np.errstate(all="ignore"):
+        try:
+            function(np.float64(0.5))
+        except TypeError:
+            return 2
+    return 1
+
+
+def _structured_model(length: int) -> tuple[Callable[[Any], Any], Any]:
+    """A function that needs every operation on whole vectors and matrices."""
+    data = np.sin(np.arange(4.0 * length) ** 2).reshape(length, 4)
+    groups, grid = np.arange(length) % 3, np.linspace(-3, 3, 7)
+
+    def model(x: Any) -> Any:
+        fitted = data @ x + x[groups]
+        matrix = np.outer(x, x) + np.diag(1 + x**2)
+        lower = np.linalg.cholesky(matrix @ matrix)
+        algebra = np.sum(np.linalg.solve(lower, x)) + x @ np.linalg.solve(matrix, x)
+        total = np.sum(np.cumsum(fitted) ** 2) / length + np.sum(np.exp(fitted))
+        if x[0] > 0:
+            total += np.sum(np.interp(x, grid, np.cos(grid)))
+        return total + algebra + np.linalg.slogdet(matrix)[1]
+
+    return model, np.array([0.3, -0.7, 1.1, 0.2])
+
+
+def _program_cases() -> Iterator[Case]:
+    for size in (1, 40, 300):
+        yield _case(f"elementwise operations, length {size}", _elementwise, size)
+    for length in (10, 1000):
+        yield _case(
+            f"vector and matrix operations, length {length}", compile, *_structured_model(length)
+        )
+
+
+def _mcmc_cases() -> Iterator[Case]:
+    schools = demo.log_density, demo.INIT
+    for kernel in (RandomWalk(), AdaptiveMetropolis()):
+        name = type(kernel).__name__
+        yield _case(name, sample, *schools, kernel=kernel, warmup=1000, draws=5000, chains=2, rng=1)
+    for mass in ("diagonal", "dense"):
+        nuts = NUTS(mass=mass)
+        yield _case(
+            f"NUTS, {mass}", sample, *schools, kernel=nuts, warmup=200, draws=300, chains=2, rng=1
+        )
+    # Noise with ties, and a walk whose autocorrelation is long enough to need the transform.
+    noise = np.sin(np.arange(3 * 1501.0) ** 2).reshape(3, 1501)
+    draws = np.stack([noise, noise.round(1), noise.cumsum(axis=1)], axis=2)
+    yield _case("R-hat and effective sizes", lambda: list(kernels.convergence(draws).T))
+
+
+def cases() -> Iterator[Case]:
+    yield from _random_cases()
+    yield from _program_cases()
+    yield from _mcmc_cases()
+
+
+def run() -> bool:
+    if problem := native_problem():
+        print(f"Nothing can be verified: {problem}.")
+        return False
+    print(f"Rust ({info.facts()['instructions']}) against NumPy\n")
+    outcomes = []
+    for name, case in cases():
+        with warnings.catch_warnings():
+            # The runs are short on purpose.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            check = case()
+        outcomes.append(check.ok)
+        print(f"ok      {name}" if check.ok else f"FAILED  {name}: {check}", flush=True)
+    print(f"\n{sum(outcomes)} of {len(outcomes)} checks agree.")
+    return all(outcomes)

@@ -1,0 +1,150 @@
+"""Runs the independent units of a long method: threads, a progress bar, and Ctrl-C.
+
+Units advance in turn, a slice of time each, so that they stay level and the load stays even.
+Threads live for one call only, which leaves no pool for ``fork`` to break.
+"""
+
+import contextvars
+import itertools
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+from ._backend import kernels
+
+if TYPE_CHECKING:
+    from ._native import Stop
+
+_SLICE_SECONDS = 0.05
+_QUIET_SECONDS = 1.0
+
+
+class Unit(Protocol):
+    """Work that gives the same result however it is cut into slices."""
+
+    total: int
+    done: int
+
+    def advance(self, steps: int, stop: "Stop") -> None:
+        """Take at most ``steps`` steps, and add them to ``done`` even if one then fails."""
+
+
+def drive(units: Sequence[Unit], *, threads: int, progress: bool | None, label: str) -> None:
+    """Finish every unit. With ``threads=0`` the calling thread does the work itself.
+
+    That suits units that run Python code, which sees Ctrl-C by itself. Native units need a thread
+    of their own, so that the calling thread is free to see it.
+    """
+    work, bar = _Work(units), _Bar(units, progress, label)
+    try:
+        if threads == 0:
+            work.take_turns(bar.update)
+        else:
+            work.on_threads(min(threads, len(units)), bar.update)
+    finally:
+        bar.close()
+
+
+class _Work:
+    def __init__(self, units: Sequence[Unit]) -> None:
+        self._queue = deque((unit, 1) for unit in units)
+        self._stop = kernels.Stop()
+        self._stopping = False
+        self._errors: list[BaseException] = []
+
+    def take_turns(self, after_slice: Callable[[], None]) -> None:
+        while not self._stopping:
+            try:
+                unit, steps = self._queue.popleft()
+            except IndexError:
+                return
+            began, before = time.perf_counter(), unit.done
+            unit.advance(min(steps, unit.total - unit.done), self._stop)
+            rate = (unit.done - before) / max(time.perf_counter() - began, 1e-7)
+            if unit.done < unit.total:
+                self._queue.append((unit, max(1, min(16 * steps, int(rate * _SLICE_SECONDS)))))
+            after_slice()
+
+    def on_threads(self, threads: int, while_waiting: Callable[[], None]) -> None:
+        # Waiting on events, since an interrupted Thread.join can take its thread for finished.
+        finished: list[threading.Event] = []
+        try:
+            for _ in range(threads):
+                event = threading.Event()
+                context = contextvars.copy_context()
+                threading.Thread(target=context.run, args=(self._worker, event)).start()
+                finished.append(event)
+            for event in finished:
+                while not event.wait(0.1):
+                    while_waiting()
+        finally:
+            self._halt()
+            for event in finished:
+                event.wait()
+        if self._errors:
+            raise self._errors[0]
+
+    def _worker(self, finished: threading.Event) -> None:
+        try:
+            self.take_turns(lambda: None)
+        except BaseException as error:
+            self._errors.append(error)
+            self._halt()
+        finally:
+            finished.set()
+
+    def _halt(self) -> None:
+        self._stopping = True
+        self._stop.request()
+
+
+class _Bar:
+    """A progress bar that appears, and loads tqdm, only once the work has lasted."""
+
+    def __init__(self, units: Sequence[Unit], progress: bool | None, label: str) -> None:
+        self._units, self._label = units, label
+        self._wanted = _has_audience() if progress is None else progress
+        self._due = time.perf_counter() + (0 if progress else _QUIET_SECONDS)
+        self._bar: Any = None
+        self.update()
+
+    def update(self) -> None:
+        if not self._wanted or time.perf_counter() < self._due:
+            return
+        done = sum(unit.done for unit in self._units)
+        if self._bar is None:
+            from tqdm import tqdm
+
+            total = sum(unit.total for unit in self._units)
+            self._bar = tqdm(total=total, initial=done, desc=self._label, unit=" steps")
+        self._bar.update(done - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self.update()
+            self._bar.close()
+
+
+def _has_audience() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", lambda: False)())
+
+
+def over_ranges(total: int, work: Callable[[int, int], None], *, threads: int, label: str) -> None:
+    """Call ``work(start, stop)`` on ranges that cover ``total`` independent items."""
+    edges = [total * i // max(threads, 1) for i in range(max(threads, 1) + 1)]
+    units = [_Range(start, stop, work) for start, stop in itertools.pairwise(edges) if start < stop]
+    drive(units, threads=threads, progress=None, label=label)
+
+
+class _Range:
+    def __init__(self, start: int, stop: int, work: Callable[[int, int], None]) -> None:
+        self._start, self._work = start, work
+        self.total, self.done = stop - start, 0
+
+    def advance(self, steps: int, stop: "Stop") -> None:
+        self._work(self._start + self.done, self._start + self.done + steps)
+        self.done += steps

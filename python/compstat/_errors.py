@@ -1,0 +1,38 @@
+"""The warnings and errors that compstat defines."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class CompstatWarning(UserWarning):
+    """The base of every warning that compstat gives."""
+
+
+class BackendWarning(CompstatWarning):
+    """The Rust core is not available, so the NumPy twin runs instead."""
+
+
+class CompileWarning(CompstatWarning):
+    """A function runs in Python, or differs from what was compiled or given for it."""
+
+
+class ConvergenceWarning(CompstatWarning):
+    """A result may be unreliable. The message says why, and what to try."""
+
+
+class CompileError(ValueError):
+    """A function that had to be compiled could not be."""
+
+
+class TooLargeError(MemoryError, ValueError):
+    """An argument asks for a result that cannot fit in memory."""
+
+
+def warn(message: str, category: type[CompstatWarning]) -> None:
+    """Warn at the line of the user's code that called into compstat."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "compstat":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,102 @@
+"""The kernel interface. The extension implements it, and so does ``compstat.reference``."""
+
+from collections.abc import Callable, Sequence
+from typing import Self, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "PROFILE",
+    "VERSION",
+    "Chain",
+    "Program",
+    "Stop",
+    "Transition",
+    "adaptive_metropolis",
+    "convergence",
+    "fill_exponential",
+    "fill_integers",
+    "fill_normal",
+    "fill_permutation",
+    "fill_uniform",
+    "fill_words",
+    "instruction_sets",
+    "nuts",
+    "random_walk",
+]
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Words: TypeAlias = NDArray[np.uint64]
+_Call: TypeAlias = tuple[int, int, int]
+_Function: TypeAlias = Callable[[_Floats], _Floats]
+
+# Facts about the build; these have no twin.
+VERSION: str
+PROFILE: str
+
+def instruction_sets() -> tuple[str, list[str]]: ...
+
+# Each fills `out` with the elements from `start` on of the call (key, stream, call).
+def fill_words(call: _Call, start: int, out: _Words, threads: int) -> None: ...
+def fill_uniform(
+    call: _Call, start: int, out: _Floats, threads: int, low: float, width: float
+) -> None: ...
+def fill_normal(
+    call: _Call, start: int, out: _Floats, threads: int, loc: float, scale: float
+) -> None: ...
+def fill_exponential(call: _Call, start: int, out: _Floats, threads: int, scale: float) -> None: ...
+def fill_integers(
+    call: _Call, start: int, out: _Words, threads: int, largest: int, each: _Words | None = None
+) -> None: ...
+def fill_permutation(call: _Call, start: int, stop: int, out: NDArray[np.int64]) -> None: ...
+
+@final
+class Program:
+    def __new__(
+        cls,
+        nodes: Sequence[tuple[str, Sequence[int], int, Sequence[int]]],
+        constants: Sequence[_Floats],
+        flow: Sequence[Sequence[int]],
+        inputs: int,
+        outputs: int,
+    ) -> Self: ...
+    def __call__(self, x: _Floats) -> _Floats: ...
+    def batch(self, points: _Floats, out: _Floats) -> None: ...
+
+@final
+class Stop:
+    def __new__(cls) -> Self: ...
+    def request(self) -> None: ...
+
+@final
+class Transition: ...
+
+def random_walk(scale: _Floats, target_accept: float | None) -> Transition: ...
+def adaptive_metropolis(dimension: int, target_accept: float) -> Transition: ...
+def nuts(dimension: int, target_accept: float, max_depth: int, mass: str) -> Transition: ...
+
+@final
+class Chain:
+    def __new__(
+        cls,
+        value: _Function,
+        with_gradient: _Function | None,
+        transition: Transition,
+        start: _Floats,
+        key: int,
+        stream: int,
+        warmup: int,
+    ) -> Self: ...
+    def advance(self, positions: _Floats, statistics: _Floats, stop: Stop) -> None: ...
+    def tuning(self) -> dict[str, _Floats]: ...
+    @property
+    def statistics(self) -> list[str]: ...
+    @property
+    def steps(self) -> int: ...
+    @property
+    def evaluations(self) -> int: ...
+    @property
+    def invalid(self) -> int: ...
+
+def convergence(draws: _Floats) -> _Floats: ...

@@ -1,0 +1,22 @@
+"""From a plain NumPy function to a graph that either back end can run.
+
+``docs/architecture.md`` describes the stages.
+"""
+
+from . import guard
+from .array import Traced, is_symbolic
+from .bounds import support_box
+from .explore import Adopt, record
+from .failure import UntraceableError
+from .recording import Recording
+
+__all__ = [
+    "Adopt",
+    "Recording",
+    "Traced",
+    "UntraceableError",
+    "guard",
+    "is_symbolic",
+    "record",
+    "support_box",
+]

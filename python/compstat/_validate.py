@@ -1,0 +1,129 @@
+"""Checks and converts arguments, once, before any back end sees them."""
+
+import functools
+import numbers
+import operator
+import os
+import reprlib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import TooLargeError
+
+Floats = NDArray[np.float64]
+
+
+def show(value: Any) -> str:
+    """A value, short enough for a message."""
+    if isinstance(value, np.ndarray | np.generic):
+        return np.array2string(np.asarray(value), threshold=12, precision=6, separator=", ")
+    return reprlib.repr(value)
+
+
+def floats(value: Any, name: str) -> Floats:
+    """A new C-ordered array of float64. Masked values and nulls become NaN."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and hasattr(value, "isna"):
+            array = value.to_numpy(dtype=np.float64, na_value=np.nan)
+        textual = array.dtype.kind == "O" and any(isinstance(x, str | bytes) for x in array.flat)
+        if array.dtype.kind not in "biufO" or textual or value is None:
+            raise TypeError
+        result = np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise TypeError(
+            f"{name} must be a real number or an array of them, not {show(value)}"
+        ) from None
+    if isinstance(value, np.ndarray) and hasattr(value, "mask"):
+        result[np.ma.getmaskarray(value)] = np.nan
+    return result
+
+
+def finite(value: Any, name: str) -> Floats:
+    array = floats(value, name)
+    require(np.isfinite(array), array, f"{name} must be finite")
+    return array
+
+
+def require(holds: Any, values: Any, rule: str) -> None:
+    """Raise, showing the first offender, unless ``holds`` is true everywhere."""
+    if not np.all(holds):
+        offender = np.broadcast_to(values, np.shape(holds))[np.logical_not(holds)][0]
+        raise ValueError(f"{rule}, not {offender}")
+
+
+def count(value: Any, name: str, *, least: int = 1, most: int = 2**62) -> int:
+    if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__") or np.ndim(value):
+        raise TypeError(f"{name} must be an integer, not {show(value)}")
+    number = operator.index(value)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    if number > most:
+        raise ValueError(f"{name} must be at most {most}, not {number}")
+    return number
+
+
+def real(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {show(value)}")
+    return float(value)
+
+
+def fraction(value: Any, name: str) -> float:
+    number = real(value, name)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {number}")
+    return number
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> None:
+    if not (isinstance(value, str) and value in options):
+        raise ValueError(
+            f"{name} must be one of {', '.join(map(repr, options))}, not {show(value)}"
+        )
+
+
+def switch(value: Any, name: str) -> bool | None:
+    """True, False, or None for the automatic choice."""
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True, False or None, not {show(value)}")
+    return None if value is None else bool(value)
+
+
+def function(value: Any, name: str) -> None:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function, not {show(value)}")
+
+
+def threads(value: Any) -> int:
+    """None stands for every core that this process may use."""
+    if value is not None:
+        return count(value, "threads", most=4096)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def fits_in_memory(size: int, name: str) -> None:
+    """Refuse ``size`` bytes of output that the machine cannot hold."""
+    if size > 2**20 and size > _memory():
+        raise TooLargeError(
+            f"{name} asks for {size // 2**30:,} GiB of output, and this machine has "
+            f"{_memory() / 2**30:.1f} GiB; ask for less at a time"
+        )
+
+
+@functools.cache
+def _memory() -> int:
+    try:
+        installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return 2**47
+    try:
+        return min(installed, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return installed

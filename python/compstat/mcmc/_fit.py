@@ -1,0 +1,186 @@
+"""The result of a run."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _state
+from .. import _validate as validate
+from .._optional import load
+from .._validate import Floats
+from . import _health
+
+if TYPE_CHECKING:
+    import polars
+    from matplotlib.figure import Figure
+
+# The steps, from the first of the warm-up, over which the two back ends promise the same states.
+OPENING_STEPS = {"hamiltonian": 10, "other": 200}
+
+_FORMAT = "compstat.mcmc.Fit"
+_ARVIZ_NAMES = {"log_density": "lp", "acceptance": "acceptance_rate"}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """The draws of ``sample``. ``fit["name"]`` has the shape (chain, draw, *shape).
+
+    An array start is one parameter, named ``"x"``. A fit pickles without the user's function.
+
+    Attributes
+    ----------
+    draws
+        (chain, draw, element): every parameter on the user's scale, flattened in order.
+    shapes, labels
+        The shape of each parameter, and a name for each element.
+    stats
+        Arrays of (chain, draw): ``log_density``, as the user's function gives it, and
+        ``acceptance``. NUTS adds ``diverging``, ``tree_depth``, ``n_steps`` and ``energy``.
+    tuning
+        For each chain, the ``scale`` of each of the sampler's coordinates: that of the proposal,
+        or for NUTS that of the mass matrix, with the ``step_size``.
+    nan_count, evaluations
+        The points rejected for a NaN, and all that were tried. Both include the warm-up.
+    warmup, kernel
+        The length of the warm-up, and the name of the kernel.
+    engine
+        ``"compiled"``, ``"callback"`` (a Rust loop that calls Python) or ``"numpy"``.
+    reason
+        Why the run stopped: ``"finished"`` or ``"interrupted"``.
+    """
+
+    __module__ = "compstat.mcmc"
+
+    draws: Floats
+    shapes: Mapping[str, tuple[int, ...]]
+    labels: tuple[str, ...]
+    stats: Mapping[str, NDArray[Any]]
+    tuning: Mapping[str, Floats]
+    nan_count: int
+    evaluations: int
+    warmup: int
+    kernel: str
+    engine: str
+    reason: str
+    _opening: Floats
+
+    # Otherwise Python would iterate by asking for fit[0].
+    __iter__ = None
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.draws[:, :, self._columns(name)].reshape(
+            *self.draws.shape[:2], *self.shapes[name]
+        )
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.shapes
+
+    @property
+    def divergences(self) -> int:
+        """The trajectories of NUTS that diverged after the warm-up."""
+        return int(np.sum(self.stats.get("diverging", 0)))
+
+    def summary(self, *, level: float = 0.9) -> "polars.DataFrame":
+        """A row for each element, with a warning if the chains have not mixed.
+
+        The columns are ``parameter``, ``mean``, ``sd``, the median with the ends of the central
+        interval of probability ``level`` (``q5``, ``q50`` and ``q95`` by default), ``mcse`` (the
+        Monte Carlo standard error of the mean), ``ess_bulk``, ``ess_tail`` and ``r_hat``. The last
+        three are rank-normalised and split, after Vehtari et al. (2021). They are NaN for draws
+        that are all alike.
+        """
+        import polars
+
+        tail = (1 - validate.fraction(level, "level")) / 2
+        probabilities = (tail, 0.5, 1 - tail)
+        table = _health.convergence(self.draws)
+        _health.report_mixing(self, self.draws, table)
+        columns = np.moveaxis(self.draws, 2, 0)
+        mean, sd, *quantiles = np.array([_describe(x.ravel(), probabilities) for x in columns]).T
+        return polars.DataFrame(
+            {
+                "parameter": self.labels,
+                "mean": mean,
+                "sd": sd,
+                **{f"q{100 * p:.10g}": q for p, q in zip(probabilities, quantiles, strict=True)},
+                "mcse": sd / np.sqrt(table[0]),
+                **dict(zip(("ess_bulk", "ess_tail", "r_hat"), table[1:], strict=True)),
+            }
+        )
+
+    def plot(self, parameters: str | Sequence[str] | None = None) -> "Figure":
+        """A histogram and a trace of each chain, for parameters or elements such as ``"eta[2]"``.
+
+        By default the first 12 elements are shown. Needs Matplotlib.
+        """
+        from ._plot import traces
+
+        if parameters is None:
+            return traces(self, range(min(len(self.labels), 12)))
+        everything, columns = range(len(self.labels)), list[int]()
+        for name in [parameters] if isinstance(parameters, str) else parameters:
+            columns += (
+                [self.labels.index(name)]
+                if name in self.labels
+                else everything[self._columns(name)]
+            )
+        if not 0 < len(columns) <= 100:
+            raise ValueError(f"parameters must name 1 to 100 elements, not {len(columns)}")
+        return traces(self, columns)
+
+    def to_arviz(self) -> Any:
+        """The draws and the sampler's statistics as an ArviZ object. Needs ArviZ."""
+        arviz = load("arviz", extra="arviz")
+        if taken := {"chain", "draw"} & set(self.shapes):
+            raise ValueError(
+                f"ArviZ keeps the name {taken.pop()!r} for itself; rename that parameter"
+            )
+        stats = {_ARVIZ_NAMES.get(name, name): values for name, values in self.stats.items()}
+        if "step_size" in self.tuning:
+            stats["step_size"] = self.tuning["step_size"][:, None] * np.ones(self.draws.shape[1])
+        groups = {"posterior": {name: self[name] for name in self.shapes}, "sample_stats": stats}
+        return (
+            arviz.from_dict(**groups)
+            if arviz.__version__.startswith("0.")
+            else arviz.from_dict(groups)
+        )
+
+    def __repr__(self) -> str:
+        chains, length, _ = self.draws.shape
+        names = [f"{name}{list(shape) or ''}" for name, shape in self.shapes.items()]
+        notes = [f"{chains} chains of {length:,} draws", self.kernel, self.engine]
+        notes += [f"{self.divergences:,} divergent"] * bool(self.divergences)
+        notes += [self.reason] * (self.reason != "finished")
+        return f"<Fit of {', '.join(names[:8])}{', ...' * (len(names) > 8)}: {', '.join(notes)}>"
+
+    def __getstate__(self) -> _state.State:
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return _state.stamped(_FORMAT, 1, **fields)
+
+    def __setstate__(self, state: _state.State) -> None:
+        _state.check(state, _FORMAT, 1)
+        vars(self).update({field.name: state[field.name] for field in dataclasses.fields(self)})
+
+    def _columns(self, name: str) -> slice:
+        start = 0
+        for known, shape in self.shapes.items():
+            if known == name:
+                return slice(start, start + math.prod(shape))
+            start += math.prod(shape)
+        raise KeyError(f"no parameter {name!r}; there are {', '.join(self.shapes)}")
+
+
+def _describe(values: Floats, probabilities: Sequence[float]) -> list[float]:
+    """The mean, the standard deviation and the quantiles."""
+    if values.size < 2:
+        return [values[0] if values.size else np.nan] + [np.nan] * (1 + len(probabilities))
+    with np.errstate(all="ignore"):
+        # On a unit scale, no square overflows or underflows.
+        centre, unit = values[0], np.ptp(values) or 1.0
+        scaled = (values - centre) / unit
+        moments = [centre + unit * scaled.mean(), unit * scaled.std(ddof=1)]
+        return [*moments, *np.quantile(values, probabilities)]

@@ -1,0 +1,45 @@
+"""The picture of a fit."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._optional import load
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ._fit import Fit
+
+_MOST_POINTS = 2000
+
+
+def traces(fit: "Fit", columns: Sequence[int]) -> "Figure":
+    """A row for each column of the draws, with a colour for each chain."""
+    pyplot = load("matplotlib.pyplot", extra="plot")
+    if not fit.draws.size:
+        raise ValueError("the fit holds no draws: the run stopped during its warm-up")
+    figure: Figure = pyplot.figure(figsize=(9, 0.6 + 1.3 * len(columns)), layout="constrained")
+    axes = figure.subplots(len(columns), 2, squeeze=False, width_ratios=(1, 2.5))
+    steps = np.arange(0, fit.draws.shape[1], 1 + fit.draws.shape[1] // _MOST_POINTS)
+    chains, diverged = np.nonzero(fit.stats.get("diverging", np.zeros((0, 0))))
+    for (histogram, trace), column in zip(axes, columns, strict=True):
+        draws = fit.draws[:, :, column]
+        edges = np.histogram_bin_edges(draws[np.isfinite(draws)], bins=40)
+        for chain in draws:
+            histogram.stairs(np.histogram(chain, edges)[0] / chain.size, edges)
+            trace.plot(steps, chain[steps], linewidth=0.5, alpha=0.7)
+        if diverged.size:
+            trace.plot(diverged, draws[chains, diverged], "kx", markersize=4, label="divergent")
+        histogram.set_yticks([])
+        histogram.set_ylabel(
+            fit.labels[column], parse_math=False, rotation=0, ha="right", va="center"
+        )
+        trace.margins(x=0)
+    if diverged.size:
+        axes[0, 1].legend(loc="upper right")
+    axes[-1, 1].set_xlabel("draw")
+    if len(columns) < len(fit.labels):
+        figure.suptitle(f"{len(columns)} of {len(fit.labels)} elements")
+    return figure

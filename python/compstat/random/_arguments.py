@@ -1,0 +1,112 @@
+"""NumPy's rules for ``size``, ``out`` and array parameters."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .. import _validate as validate
+
+Size = int | Sequence[int] | None
+Parameter = float | validate.Floats
+
+
+def parameter(value: Any, name: str, *, nonnegative: bool = False) -> Parameter:
+    """A finite float, or an array of them."""
+    if type(value) is float and math.isfinite(value) and (value >= 0 or not nonnegative):
+        return value
+    array = validate.finite(value, name)
+    if nonnegative:
+        validate.require(array >= 0, array, f"{name} must not be negative")
+    return array if array.ndim else float(array)
+
+
+def dtype_among(dtype: DTypeLike, codes: str, allowed: str) -> np.dtype[Any]:
+    try:
+        resolved = np.dtype(dtype)
+    except TypeError:
+        resolved = np.dtype(object)
+    if resolved.char not in codes or not resolved.isnative:
+        raise TypeError(f"dtype must be {allowed}, not {dtype!r}")
+    return resolved
+
+
+def output(size: Size, out: Any, dtype: np.dtype[Any], **parameters: Any) -> NDArray[Any]:
+    """The array to fill: ``out``, or a new one of the shape that size and parameters imply."""
+    shape = None if size is None else _shape(size)
+    if out is not None:
+        if not (isinstance(out, np.ndarray) and out.dtype == dtype):
+            found = getattr(out, "dtype", type(out).__name__)
+            raise TypeError(f"out must be an array of {dtype}, not {found}")
+        if not out.flags.writeable:
+            raise ValueError("out must be writeable, and is read-only")
+        if shape not in (None, out.shape):
+            raise ValueError(f"size {shape} must match the shape of out, {out.shape}")
+        shape = out.shape
+    shapes = {name: x.shape for name, x in parameters.items() if isinstance(x, np.ndarray)}
+    if shapes:
+        try:
+            common = np.broadcast_shapes(shape or (), *shapes.values())
+        except ValueError:
+            common = None
+        if common is None or shape not in (None, common):
+            target = "together" if shape is None else f"to size {shape}"
+            raise ValueError(f"the parameters' shapes {shapes} do not broadcast {target}")
+        shape = common
+    if out is not None:
+        return np.asarray(out)
+    validate.fits_in_memory(math.prod(shape or ()) * dtype.itemsize, "size")
+    return np.empty(shape or (), dtype)
+
+
+def _shape(size: Any) -> tuple[int, ...]:
+    if type(size) is int and size >= 0:
+        return (size,)
+    lengths = size if isinstance(size, Sequence) or np.ndim(size) else [size]
+    return tuple(validate.count(length, "size", least=0) for length in lengths)
+
+
+def integer_range(low: Any, high: Any, dtype: np.dtype[Any], endpoint: bool) -> tuple[Any, Any]:
+    """The smallest value and the distance to the largest, modulo 2**64: ints, or uint64 arrays."""
+    if high is None:
+        low, high = 0, low
+    first, beyond = _whole(low, "low"), _whole(high, "high")
+    least, most = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    gap = 0 if endpoint else 1
+    try:
+        ordered = first <= beyond if endpoint else first < beyond
+    except ValueError:
+        shapes = np.shape(first), np.shape(beyond)
+        raise ValueError(f"the shapes of low and high, {shapes}, do not broadcast") from None
+    for holds, values, rule in (
+        (first >= least, first, f"low must be at least {least} for {dtype}"),
+        (beyond <= most + gap, beyond, f"high must be at most {most + gap} for {dtype}"),
+        (ordered, beyond, f"high must be {'at least' if endpoint else 'above'} low"),
+    ):
+        if holds is not True:
+            validate.require(holds, values, rule)
+    if isinstance(first, int) and isinstance(beyond, int):
+        return first % 2**64, beyond - gap - first
+    first, beyond = np.broadcast_arrays(_wrapped(first), _wrapped(beyond))
+    return first, beyond - first - np.uint64(gap)
+
+
+def _whole(value: Any, name: str) -> Any:
+    """A Python int, or an array that holds each value exactly."""
+    if type(value) is int:
+        return value
+    array = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+    if array.dtype.kind == "O" or np.ma.is_masked(value):
+        validate.finite(value, name)
+    if array.dtype.kind not in "iu":
+        numbers = validate.finite(array, name)
+        validate.require(numbers == np.floor(numbers), numbers, f"{name} must be a whole number")
+        array = np.array([int(x) for x in array.flat], dtype=object).reshape(array.shape)
+    return array if array.ndim else int(array)
+
+
+def _wrapped(values: Any) -> NDArray[np.uint64]:
+    exact = isinstance(values, int) or values.dtype.kind == "O"
+    return np.asarray(values % 2**64 if exact else values).astype(np.uint64)

@@ -1,0 +1,38 @@
+"""The NumPy twin of every Rust kernel, under the same names.
+
+It is here to be read, to check the Rust core against, and to run where there is no Rust. It is not
+part of the public interface: reach it through ``compstat.backend("numpy")``.
+"""
+
+from .diagnostics import convergence
+from .mcmc.chain import Chain
+from .mcmc.metropolis import AdaptiveMetropolis as adaptive_metropolis
+from .mcmc.metropolis import RandomWalk as random_walk
+from .mcmc.nuts import Nuts as nuts
+from .mcmc.transition import Stop, Transition
+from .program import Program
+from .random import (
+    fill_exponential,
+    fill_integers,
+    fill_normal,
+    fill_permutation,
+    fill_uniform,
+    fill_words,
+)
+
+__all__ = [
+    "Chain",
+    "Program",
+    "Stop",
+    "Transition",
+    "adaptive_metropolis",
+    "convergence",
+    "fill_exponential",
+    "fill_integers",
+    "fill_normal",
+    "fill_permutation",
+    "fill_uniform",
+    "fill_words",
+    "nuts",
+    "random_walk",
+]

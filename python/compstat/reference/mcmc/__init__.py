@@ -1,0 +1,1 @@
+"""Markov chains: each kernel is a ``Transition``, and a ``Chain`` repeats one."""

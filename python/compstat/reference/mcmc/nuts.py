@@ -1,0 +1,192 @@
+"""The No-U-Turn sampler (Hoffman and Gelman 2014), multinomial as in Betancourt (2017).
+
+Momenta live in the coordinates in which the metric makes the target look standard normal.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..random import Floats
+from .adaptation import LOG_STEP_LIMITS, DualAveraging, Window, scales_of, window_ends
+from .transition import Context, State, Warmup, acceptance_probability
+
+_DIVERGENCE = 1000
+
+# The first steps of a warm-up have a poor metric, under which long trajectories are wasted.
+_EARLY_STEPS, _EARLY_DEPTH = 80, 6
+
+
+class Point(NamedTuple):
+    state: State
+    momentum: Floats
+
+    def energy(self) -> float:
+        return 0.5 * float(self.momentum @ self.momentum) - self.state.log_density
+
+
+class Segment(NamedTuple):
+    """A run of consecutive points, from the one reached first to the one reached last."""
+
+    near: Point
+    far: Point
+    momentum_sum: Floats
+    log_weight: float
+    chosen: Point
+
+
+@dataclass
+class Tally:
+    """What happened along one trajectory."""
+
+    initial_energy: float
+    leapfrogs: int = 0
+    acceptance: float = 0.0
+    depth: int = 0
+    divergent: bool = False
+    walled: bool = False  # leaving the support ends a trajectory, but is no fault of the integrator
+
+
+def _join(first: Segment, second: Segment, take_second: bool) -> tuple[Segment, bool]:
+    """The two as one, and whether it makes a U-turn.
+
+    Each half with the adjoining point of the other is checked too, for turns at the seam.
+    """
+    total = first.momentum_sum + second.momentum_sum
+    spans = (
+        (total, first.near, second.far),
+        (first.momentum_sum + second.near.momentum, first.near, second.near),
+        (second.momentum_sum + first.far.momentum, first.far, second.far),
+    )
+    onward = all(rho @ a.momentum > 0 and rho @ b.momentum > 0 for rho, a, b in spans)
+    log_weight = np.logaddexp(first.log_weight, second.log_weight)
+    chosen = second.chosen if take_second else first.chosen
+    return Segment(first.near, second.far, total, log_weight, chosen), not onward
+
+
+def _times(matrix: Floats, vector: Any) -> Any:
+    return matrix * vector if matrix.ndim == 1 else matrix @ vector
+
+
+class Nuts:
+    statistics = ("acceptance", "diverging", "tree_depth", "n_steps", "energy")
+
+    def __init__(self, dimension: int, target_accept: float, max_depth: int, mass: str) -> None:
+        self.dimension, self.target_accept, self.max_depth = dimension, target_accept, max_depth
+        self.metric = np.ones(dimension)
+        self.step_size = 1.0
+        self.averaging = DualAveraging(self.step_size)
+        self.window = Window(dimension, mass)
+        self.started = False
+
+    def step(self, state: State, context: Context) -> tuple[State, tuple[float, ...]]:
+        warmup = context.warmup
+        if state.gradient is None:
+            gradient = context.target.state_with_gradient(state.position).gradient
+            state = state._replace(gradient=gradient)
+        assert state.gradient is not None
+        if not self.started:
+            if warmup:
+                # A steep coordinate is probably a narrow one.
+                self.metric = 1 / np.sqrt(np.fmax(abs(state.gradient), 1))
+            self._restart_step_size(state, context)
+
+        early = warmup is not None and warmup.step < _EARLY_STEPS
+        max_depth = min(self.max_depth, _EARLY_DEPTH) if early else self.max_depth
+        start = Point(state, context.draws.normals(self.dimension))
+        chosen, tally = self._explore(start, context, max_depth)
+        acceptance = tally.acceptance / tally.leapfrogs
+        if warmup:
+            assert chosen.state.gradient is not None
+            moved = chosen is not start
+            self.window.add(chosen.state.position, chosen.state.gradient, moved, tally.walled)
+            self._adapt(chosen.state, context, warmup, acceptance)
+        reported = acceptance, tally.divergent, tally.depth, tally.leapfrogs, chosen.energy()
+        return chosen.state, reported
+
+    def _explore(self, start: Point, context: Context, max_depth: int) -> tuple[Point, Tally]:
+        """Double a trajectory until it turns back."""
+        tally = Tally(start.energy())
+        whole = Segment(start, start, start.momentum, 0.0, start)
+        was_forward, turned = True, False
+        while tally.depth < max_depth and not turned:
+            forward = context.draws.uniform() < 0.5
+            if forward != was_forward:
+                whole, was_forward = whole._replace(near=whole.far, far=whole.near), forward
+            step = self.step_size if forward else -self.step_size
+            half = self._build(whole.far, step, tally.depth, context, tally)
+            if half is None:
+                break
+            tally.depth += 1
+            # Favouring the new half moves further, and still leaves the target invariant.
+            take_half = context.draws.accept(half.log_weight - whole.log_weight)
+            whole, turned = _join(whole, half, take_half)
+        return whole.chosen, tally
+
+    def _build(
+        self, end: Point, step: float, depth: int, context: Context, tally: Tally
+    ) -> Segment | None:
+        """The next 2**depth points, or None if they fail or turn back."""
+        if depth == 0:
+            return self._leaf(self._leapfrog(end, step, context), tally)
+        first = self._build(end, step, depth - 1, context, tally)
+        second = first and self._build(first.far, step, depth - 1, context, tally)
+        if first is None or second is None:
+            return None
+        log_share = second.log_weight - np.logaddexp(first.log_weight, second.log_weight)
+        both, turned = _join(first, second, context.draws.accept(log_share))
+        return None if turned else both
+
+    @staticmethod
+    def _leaf(point: Point, tally: Tally) -> Segment | None:
+        tally.leapfrogs += 1
+        if not math.isfinite(point.state.log_density):
+            tally.walled = True
+            return None
+        log_weight = tally.initial_energy - point.energy()
+        tally.acceptance += acceptance_probability(log_weight)
+        if not log_weight >= -_DIVERGENCE:
+            tally.divergent = True
+            return None
+        return Segment(point, point, point.momentum, log_weight, point)
+
+    def _leapfrog(self, point: Point, step: float, context: Context) -> Point:
+        context.stop.check()
+        momentum = point.momentum + 0.5 * step * _times(self.metric.T, point.state.gradient)
+        position = point.state.position + step * _times(self.metric, momentum)
+        state = context.target.state_with_gradient(position)
+        return Point(state, momentum + 0.5 * step * _times(self.metric.T, state.gradient))
+
+    def _restart_step_size(self, state: State, context: Context) -> None:
+        """Find, within a factor of two, the longest single step that keeps the target rate."""
+        start = Point(state, context.draws.normals(self.dimension))
+
+        def is_short(step: float) -> bool:
+            error = start.energy() - self._leapfrog(start, step, context).energy()
+            return abs(error) < -math.log(self.target_accept)
+
+        step = self.step_size
+        if is_short(step):
+            while math.log(step) < LOG_STEP_LIMITS[1] and is_short(2 * step):
+                step *= 2
+        else:
+            step /= 2
+            while math.log(step) > LOG_STEP_LIMITS[0] and not is_short(step):
+                step /= 2
+        self.step_size, self.averaging, self.started = step, DualAveraging(step), True
+
+    def _adapt(self, state: State, context: Context, warmup: Warmup, acceptance: float) -> None:
+        self.step_size = self.averaging.update(self.target_accept - acceptance)
+        if warmup.step + 1 == warmup.length:
+            self.step_size = self.averaging.settled()
+        if warmup.step + 1 in window_ends(warmup.length):
+            metric = self.window.metric(self.metric)
+            self.window = Window(self.dimension, self.window.mass)
+            if metric is not None:
+                self.metric, self.step_size = metric, self.averaging.settled()
+                self._restart_step_size(state, context)
+
+    def tuning(self) -> dict[str, Floats]:
+        return {"step_size": np.array([self.step_size]), "scale": scales_of(self.metric)}

@@ -1,0 +1,137 @@
+"""What each operation of a graph computes.
+
+Every value is a flat vector, and matrices are stored by rows. Truth is 1.0 or 0.0. A numerical
+failure gives NaN, never an exception.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import special
+
+Function = Callable[..., Any]
+
+
+def _each(function: Function, arity: int = 1) -> Function:
+    ufunc = np.frompyfunc(function, arity, 1)
+    return lambda *args: np.asarray(ufunc(*args), dtype=np.float64)[()]
+
+
+_AS_IN_NUMPY = (
+    *("absolute", "sign", "copysign", "floor", "rint", "maximum", "minimum", "fmod", "hypot"),
+    *("sqrt", "cbrt", "power", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "arcsin"),
+    *("arccos", "arctan2", "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
+)
+
+# An argument of length one is repeated. These also take NumPy scalars, which is faster.
+ELEMENTWISE: dict[str, Function] = {
+    **{name: getattr(np, name) for name in _AS_IN_NUMPY},
+    "copy": operator.pos,
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "multiply_add": lambda x, y, z: x * y + z,
+    "less": lambda x, y: (x < y) * 1.0,
+    "less_equal": lambda x, y: (x <= y) * 1.0,
+    "equal": lambda x, y: (x == y) * 1.0,
+    "select": lambda condition, x, y: np.where(condition == 0, y, x)[()],
+    # A zero x wins even over NaN: it stands for a path that was not taken.
+    "masked_multiply": lambda x, y: np.where(x == 0, 0.0, x * y)[()],
+    # A difference in which equal infinities cancel.
+    "gap": lambda x, y: np.where(x == y, 0.0, x - y)[()],
+    # The next two take the decay of x, or of the gap, so that value and slope share one exp.
+    "decay": lambda x: np.exp(-abs(x)),
+    "expit": lambda x, decay: np.where(x < 0, decay, 1.0) / (1 + decay),
+    "logaddexp": lambda x, y, decay: np.maximum(x, y) + np.log1p(decay),
+    "gamma": _each(special.gamma),
+    "gammaln": _each(special.gammaln),
+    "polygamma": _each(special.polygamma, 2),
+    "erf": _each(math.erf),
+    "erfc": _each(math.erfc),
+    "log_ndtr": _each(special.log_ndtr),
+    "ndtri": _each(special.ndtri),
+}
+
+
+def _gather(size: int, values: Any, index: Any) -> Any:
+    within = (index >= 0) & (index < values.size)
+    return np.where(within, values[np.where(within, index, 0).astype(np.intp)], np.nan)
+
+
+def _scatter(size: int, values: Any, index: Any) -> Any:
+    within = (index >= 0) & (index < size)
+    return np.bincount(index[within].astype(np.intp), values[within], size).astype(np.float64)
+
+
+def _cumsum(size: int, width: int, reverse: int, values: Any) -> Any:
+    direction = -1 if reverse else 1
+    return np.cumsum(values.reshape(-1, width)[:, ::direction], axis=1)[:, ::direction]
+
+
+def _matmul(size: int, m: int, k: int, n: int, flip_a: int, flip_b: int, a: Any, b: Any) -> Any:
+    left = a.reshape(k, m).T if flip_a else a.reshape(m, k)
+    right = b.reshape(n, k).T if flip_b else b.reshape(k, n)
+    return left @ right
+
+
+def _square(values: Any) -> Any:
+    return values.reshape(math.isqrt(values.size), -1)
+
+
+def _solve_lower(size: int, transposed: int, matrix: Any, values: Any) -> Any:
+    lower = _square(matrix)
+    x = values.reshape(len(lower), -1).copy()
+    if transposed:
+        for i in reversed(range(len(x))):
+            x[i] = (x[i] - lower[i + 1 :, i] @ x[i + 1 :]) / lower[i, i]
+    else:
+        for i in range(len(x)):
+            x[i] = (x[i] - lower[i, :i] @ x[:i]) / lower[i, i]
+    return x
+
+
+def _or_nan(function: Function) -> Function:
+    def attempt(size: int, matrix: Any) -> Any:
+        try:
+            return function(_square(matrix))
+        except np.linalg.LinAlgError:
+            return np.full(size, np.nan)
+
+    return attempt
+
+
+# Each takes the size of its result, its settings, and then its arguments as vectors.
+STRUCTURED: dict[str, Function] = {
+    "sum": lambda size, x: x.sum(),
+    "dot": lambda size, x, y: x @ y,
+    "slice": lambda size, start, x: x[start : start + size],
+    "concatenate": lambda size, *parts: np.concatenate(parts),
+    "gather": _gather,
+    "scatter": _scatter,
+    "cumsum": _cumsum,
+    "search": lambda size, right, knots, x: knots.searchsorted(x, ("left", "right")[right]) * 1.0,
+    "matmul": _matmul,
+    "cholesky": _or_nan(np.linalg.cholesky),
+    "solve_lower": _solve_lower,
+    "inverse": _or_nan(np.linalg.inv),
+    "slogdet": lambda size, matrix: np.array(np.linalg.slogdet(_square(matrix))),
+}
+
+
+def operation(name: str, size: int, settings: Sequence[int]) -> Function:
+    """One node as a function. Values of size one go in and come out as NumPy scalars."""
+    if name in ELEMENTWISE:
+        return ELEMENTWISE[name]
+    structured = STRUCTURED[name]
+
+    def apply(*args: Any) -> Any:
+        result = structured(size, *settings, *[arg.reshape(-1) for arg in args]).reshape(-1)
+        return result[0] if size == 1 else result
+
+    return apply

@@ -1,0 +1,125 @@
+"""Uniform, normal, exponential and integer variates, each at its own address."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .philox import LOW, Call, Words, blocks
+
+Floats = NDArray[np.float64]
+
+# A call whose bounds are all below this spends 32 bits on an integer; any other spends 64.
+_NARROW_LIMIT = 2**28
+
+
+def _fill(
+    call: Call, start: int, out: NDArray[Any], convert: Callable[[Words], Any], per_block: int = 2
+) -> None:
+    first, skip = divmod(start, per_block)
+    numbers = first + np.arange(-(-(skip + out.size) // per_block), dtype=np.uint64)
+    out[:] = convert(blocks(call, numbers)).ravel()[skip : skip + out.size]
+
+
+def _half_open(words: Words) -> Floats:
+    """Uniform on [0, 1), from the top 52 bits."""
+    return (words >> 12).astype(np.float64) * 2.0**-52
+
+
+def _open(words: Words) -> Floats:
+    return _half_open(words) + 2.0**-53
+
+
+def fill_words(call: Call, start: int, out: Words, threads: int) -> None:
+    _fill(call, start, out, lambda words: words)
+
+
+def fill_uniform(
+    call: Call, start: int, out: Floats, threads: int, low: float, width: float
+) -> None:
+    _fill(call, start, out, lambda words: low + width * _half_open(words))
+
+
+def fill_exponential(call: Call, start: int, out: Floats, threads: int, scale: float) -> None:
+    with np.errstate(over="ignore"):
+        _fill(call, start, out, lambda words: -scale * np.log(_open(words)))
+
+
+def fill_normal(
+    call: Call, start: int, out: Floats, threads: int, loc: float, scale: float
+) -> None:
+    def box_muller(words: Words) -> Any:
+        radius = np.sqrt(-2 * np.log(_open(words[:, 0])))
+        angle = 2 * np.pi * _half_open(words[:, 1])
+        return loc + scale * np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
+
+    with np.errstate(over="ignore"):
+        _fill(call, start, out, box_muller)
+
+
+def fill_integers(
+    call: Call, start: int, out: Words, threads: int, largest: int, each: Words | None = None
+) -> None:
+    """Integers from 0 to their bound, by multiplying and rejecting (Lemire 2019)."""
+    bits = 32 if largest < _NARROW_LIMIT else 64
+    mask, per_block = np.uint64(2**bits - 1), 128 // bits
+    most = np.full(out.size, largest, np.uint64) if each is None else each
+
+    def pieces(words: Words) -> Any:
+        return words.astype("<u8").view(f"<u{bits // 8}").astype(np.uint64)
+
+    words = np.empty_like(out)
+    _fill(call, start, words, pieces, per_block)
+    pending, attempt = np.arange(out.size), 0
+    while pending.size:
+        count = most[pending] + 1  # wraps to 0 for the whole range of 64 bits
+        whole = (words * count) >> 32 if bits == 32 else _high_product(words, count)
+        out[pending] = np.where(count == 0, words, whole)
+        biased = (words * count) & mask < (mask - most[pending]) % np.maximum(count, 1)
+        pending, attempt = pending[biased], attempt + 1
+        if pending.size:
+            block, place = np.divmod(start + pending.astype(np.uint64), per_block)
+            words = pieces(blocks(call, block, attempt))[np.arange(pending.size), place]
+
+
+def _high_product(a: Words, b: Words) -> Any:
+    """The upper 64 bits of a 128-bit product, by long multiplication."""
+    middle = (a >> 32) * (b & LOW) + ((a & LOW) * (b & LOW) >> 32)
+    other = (a & LOW) * (b >> 32) + (middle & LOW)
+    return (a >> 32) * (b >> 32) + (middle >> 32) + (other >> 32)
+
+
+def fill_permutation(call: Call, start: int, stop: int, out: NDArray[np.int64]) -> None:
+    """Steps of the inside-out Fisher-Yates shuffle: step i puts i at a place from 0 to i."""
+    places = np.empty(stop - start, np.uint64)
+    fill_integers(call, start, places, 1, out.size - 1, np.arange(start, stop, dtype=np.uint64))
+    for i, place in enumerate(places.tolist(), start):
+        out[i] = out[place]
+        out[place] = i
+
+
+class Draws:
+    """The variates of one stream. Each law is its own call, and advances only when drawn from."""
+
+    def __init__(self, key: int, stream: int) -> None:
+        self._uniforms = _sequence(fill_uniform, (key, stream, 0), 0.0, 1.0)
+        self._normals = _sequence(fill_normal, (key, stream, 1), 0.0, 1.0)
+        self._exponentials = _sequence(fill_exponential, (key, stream, 2), 1.0)
+
+    def uniform(self) -> float:
+        return next(self._uniforms)
+
+    def normals(self, size: int) -> Floats:
+        return np.fromiter(self._normals, np.float64, size)
+
+    def accept(self, log_probability: float) -> bool:
+        """True with probability min(1, exp(log_probability)), and never for NaN."""
+        return bool(-next(self._exponentials) < log_probability)
+
+
+def _sequence(fill: Callable[..., None], call: Call, *parameters: float) -> Iterator[float]:
+    buffer = np.empty(2048)
+    for start in range(0, 2**64, buffer.size):
+        fill(call, start, buffer, 1, *parameters)
+        yield from buffer.tolist()
