@@ -9,6 +9,7 @@ from .bounds import support_box
 from .explore import Adopt, record
 from .failure import UntraceableError
 from .recording import Recording
+from .walls import with_wall_normals
 
 __all__ = [
     "Adopt",
@@ -19,4 +20,5 @@ __all__ = [
     "is_symbolic",
     "record",
     "support_box",
+    "with_wall_normals",
 ]

@@ -11,7 +11,7 @@ import numpy as np
 from .._validate import Floats
 from .graph import Node
 from .recording import Branch, Recording
-from .vectors import fixed_index, is_truth
+from .vectors import fixed_index, is_count, is_truth
 
 
 def support_box(recording: Recording) -> tuple[Floats, Floats]:
@@ -71,7 +71,7 @@ class _Box:
                 pending.extend((arg, holds) for arg in node.args)
             elif node.op == "sum" and not holds and is_truth(node.args[0]):
                 pending.append((node.args[0], False))
-            elif node.op == "less" and node.args[0].number == 0 and _is_count(node.args[1]):
+            elif node.op == "less" and node.args[0].number == 0 and is_count(node.args[1]):
                 pending.append((node.args[1], holds))
             elif node.op in ("less", "less_equal"):
                 below, above = node.args if holds else node.args[::-1]
@@ -112,10 +112,6 @@ class _Box:
             self._limit(inner, limit / other.value, upper=upper)
         elif (other.value > 0).all() and inner is first:
             self._limit(inner, limit * other.value, upper=upper)
-
-
-def _is_count(node: Node) -> bool:
-    return is_truth(node.args[0] if node.op == "sum" else node)
 
 
 def _is_shallow(node: Node) -> bool:

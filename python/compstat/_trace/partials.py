@@ -59,7 +59,7 @@ PARTIALS: dict[str, tuple[Rule | None, ...]] = {
     "cbrt": (lambda out, x: (1 / 3, _reciprocal_off_cusp(out * out)),),
     "power": (
         _power_in_base,
-        lambda out, x, y: (apply("masked_multiply", out, apply("log", x)),),
+        lambda out, x, y: (out, select(is_zero(x), 0.0, apply("log", x))),
     ),
     "exp": (lambda out, x: (out,),),
     "expm1": (lambda out, x: (apply("exp", x),),),

@@ -9,6 +9,7 @@ import contextlib
 import enum
 import functools
 import operator
+import sys
 import types
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -37,7 +38,7 @@ class World:
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
         self._made: dict[int, tuple[Any, Any]] = {}
-        self._builtins = BUILTINS | {"__import__": self._import}
+        self._builtins = BUILTINS | {"__import__": self._import, "super": self._super}
 
     def adopt(self, value: Any) -> Any:
         """What the copied code sees in place of ``value``."""
@@ -134,6 +135,12 @@ class World:
         copy.__dict__.update(self.adopt(vars(real)))
         return copy
 
+    def _super(self, *args: Any) -> Any:
+        if not args:
+            caller = sys._getframe(1)
+            args = caller.f_locals["__class__"], caller.f_locals[caller.f_code.co_varnames[0]]
+        return _Parent(self, super(*args))
+
     def _import(self, *args: Any, **kwargs: Any) -> Any:
         return self.adopt(builtins.__import__(*args, **kwargs))
 
@@ -169,6 +176,18 @@ class _Forwarding(Proxy):
 
 class _Module(_Forwarding):
     pass
+
+
+class _Parent(_Forwarding):
+    """What ``super()`` returns. Its methods are bound to a proxy already."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("_world", "_real"):
+            return super().__getattribute__(name)
+        value = getattr(self._real, name)
+        if isinstance(value, types.MethodType):
+            return types.MethodType(self._world.adopt(value.__func__), value.__self__)
+        return value
 
 
 class _Function(_Forwarding):

@@ -124,6 +124,11 @@ def is_truth(node: Node) -> bool:
     return True
 
 
+def is_count(node: Node) -> bool:
+    """Whether the node is a truth, or the sum of truths from which ``any`` is made."""
+    return is_truth(node.args[0] if node.op == "sum" else node)
+
+
 def truth(x: Node) -> Node:
     return x if is_truth(x) else is_zero(is_zero(x))
 

@@ -1,6 +1,7 @@
 """Decides what a chain calls for the density and its gradient: a program, or Python."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from .._backend import active
 from .._errors import CompileWarning, warn
-from .._trace import Recording, guard, record, support_box
+from .._trace import Recording, guard, record, support_box, with_wall_normals
 from .._transforms import Box
 from .._validate import Floats
 from ._density import Density
@@ -69,7 +70,7 @@ class TracedTarget(Target):
         return _forgiving(self.density.value, self._value)
 
     def with_gradient(self) -> Function:
-        recording = self._given or self._value.with_gradient
+        recording = self._with_gradient
         if self.engine == "compiled":
             return recording.program()
         if self._given:
@@ -82,6 +83,10 @@ class TracedTarget(Target):
             return result
 
         return both
+
+    @functools.cached_property
+    def _with_gradient(self) -> Recording:
+        return self._given or with_wall_normals(self._value)
 
     def check(self, points: Iterable[Floats]) -> None:
         if self._given:

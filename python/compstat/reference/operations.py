@@ -84,9 +84,9 @@ def _square(values: Any) -> Any:
     return values.reshape(math.isqrt(values.size), -1)
 
 
-def _solve_lower(size: int, transposed: int, matrix: Any, values: Any) -> Any:
-    lower = _square(matrix)
-    x = values.reshape(len(lower), -1).copy()
+def solve_lower(lower: Any, values: Any, transposed: bool = False) -> Any:
+    """Substitution, which reads the lower triangle alone."""
+    x = values.copy()
     if transposed:
         for i in reversed(range(len(x))):
             x[i] = (x[i] - lower[i + 1 :, i] @ x[i + 1 :]) / lower[i, i]
@@ -118,7 +118,9 @@ STRUCTURED: dict[str, Function] = {
     "search": lambda size, right, knots, x: knots.searchsorted(x, ("left", "right")[right]) * 1.0,
     "matmul": _matmul,
     "cholesky": _or_nan(np.linalg.cholesky),
-    "solve_lower": _solve_lower,
+    "solve_lower": lambda size, transposed, matrix, x: solve_lower(
+        _square(matrix), x.reshape(math.isqrt(matrix.size), -1), transposed
+    ),
     "inverse": _or_nan(np.linalg.inv),
     "slogdet": lambda size, matrix: np.array(np.linalg.slogdet(_square(matrix))),
 }

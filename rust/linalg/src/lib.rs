@@ -30,6 +30,19 @@ impl Product {
     }
 }
 
+/// The product of two square matrices, each transposed if its flag says so.
+pub fn square_product(
+    left: &[f64],
+    left_transposed: bool,
+    right: &[f64],
+    right_transposed: bool,
+) -> Vec<f64> {
+    let (order, mut out) = (left.len().isqrt(), vec![0.0; left.len()]);
+    Product { m: order, k: order, n: order, left_transposed, right_transposed }
+        .multiply(&mut out, left, right);
+    out
+}
+
 fn view(values: &[f64], rows: usize, columns: usize, transposed: bool) -> MatRef<'_, f64> {
     if transposed {
         MatRef::from_column_major_slice(values, rows, columns)

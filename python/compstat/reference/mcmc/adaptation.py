@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..operations import solve_lower
 from ..random import Floats
+from .window import Window
 
 # Keeps the step finite and positive on flat or singular densities.
 LOG_STEP_LIMITS = (-200.0, 20.0)
@@ -42,99 +44,69 @@ def scales_of(metric: Floats) -> Any:
     return metric if metric.ndim == 1 else np.linalg.norm(metric, axis=1)
 
 
+def times(metric: Floats, x: Any) -> Any:
+    """A times a vector or a matrix."""
+    return (metric * x.T).T if metric.ndim == 1 else metric @ x
+
+
 def window_ends(warmup: int) -> Iterator[int]:
-    """Windows grow by half. The last takes what is left before a stretch for the step alone."""
+    """Windows grow by a quarter, and the last takes half. The step size alone is tuned after it."""
     last = warmup - max(warmup // 10, 10)
     end, length = 0, 10
     while end + length <= last:
-        following = length + length // 2
-        end = last if end + length + following > last else end + length
-        length = following
+        following = length + length // 4
+        is_last = 2 * end + length > last or end + length + following > last
+        end, length = last if is_last else end + length, following
         yield end
 
 
-class _Moments:
-    """Running sums of squares or of all products, by Welford's method."""
-
-    def __init__(self, dimension: int, dense: bool) -> None:
-        self.mean = np.zeros(dimension)
-        self.products = np.zeros((dimension, dimension) if dense else dimension)
-
-    def add(self, x: Floats, count: int) -> None:
-        delta = math.sqrt((count - 1) / count) * (x - self.mean)
-        self.mean += (x - self.mean) / count
-        self.products += np.outer(delta, delta) if self.products.ndim == 2 else delta**2
-
-    def squares(self) -> Floats:
-        return np.diag(self.products) if self.products.ndim == 2 else self.products
-
-    def covariance(self, count: int, scales: Floats, ridge: float) -> Any:
-        inflation = 1 + ridge * np.eye(scales.size)
-        return self.products / count * scales[:, None] * scales * inflation
-
-
-class Window:
-    """Learns the metric from draws and their gradients.
-
-    The estimate Σ solves Σ Cov(gradient) Σ = Cov(position). For a normal target that is its
-    covariance exactly, even from a short window of a chain that has not yet mixed.
-    """
+class MassEstimator:
+    """Decides between a diagonal and a dense metric, and keeps the windows for both."""
 
     def __init__(self, dimension: int, mass: str) -> None:
         too_large = mass == "auto" and dimension > _LARGEST_DENSE
-        self.mass = "diagonal" if dimension == 1 or too_large else mass
-        self.positions = _Moments(dimension, self.mass != "diagonal")
-        self.gradients = _Moments(dimension, self.mass != "diagonal")
-        self.count = self.moves = 0
-        self.walled = False  # a wall confines the chain without any gradient
+        self.dimension, self.mass = dimension, "diagonal" if dimension == 1 or too_large else mass
+        self.recent = Window(dimension, dense=False)
+        # All products, gathered over as many windows as a dense estimate needs. They are taken in
+        # the coordinates of an earlier metric, so each estimate only has to correct that one.
+        self.pooled: tuple[Floats, Window] | None = None
 
-    def add(self, position: Floats, gradient: Floats, moved: bool, walled: bool) -> None:
-        self.count += 1
-        self.moves += moved
-        self.walled |= walled
-        self.positions.add(position, self.count)
-        self.gradients.add(gradient, self.count)
+    def add(
+        self, position: Floats, gradient: Floats, metric: Floats, moved: bool, walled: bool
+    ) -> None:
+        self.recent.add(position, gradient, moved, walled)
+        if self.mass != "diagonal":
+            basis, pooled = self.pooled = self.pooled or (
+                metric,
+                Window(self.dimension, dense=True),
+            )
+            whitened = position / basis if basis.ndim == 1 else solve_lower(basis, position)
+            pooled.add(whitened, times(basis.T, gradient), moved, walled)
 
-    def metric(self, previous: Floats) -> Floats | None:
-        """The new metric, or None if the window is useless."""
-        if self.moves < 3:
+    def renew(self, current: Floats) -> Floats | None:
+        """The new metric, or None if the window has nothing to add to the current one."""
+        recent, self.recent = self.recent, Window(self.dimension, dense=False)
+        if recent.moves < 3:
             return None
-        variance = self.positions.squares() / self.count
-        estimate = np.sqrt(
-            variance / self._excess(variance * self.gradients.squares() / self.count)
-        )
-        scales = np.where((estimate > 0) & np.isfinite(estimate), estimate, scales_of(previous))
+        scales = recent.scales(scales_of(current))
+        if self.pooled is None:
+            return scales
+        basis, pooled = self.pooled
+        ample, forced = pooled.moves >= 2 * self.dimension + 4, self.mass == "dense"
+        if not (ample or forced):
+            return scales if current.ndim == 1 else None
+        if ample:
+            self.pooled = None
+        try:
+            factor: Floats = times(basis, pooled.factor(ridge=1e-10 if ample else 0.1))
+            wanted = forced or _is_correlated(factor / scales[:, None], pooled.moves)
+        except np.linalg.LinAlgError:
+            return scales
+        return factor if wanted and np.isfinite(factor).all() else scales
 
-        ample = self.moves >= 2 * scales.size + 4
-        if self.mass == "dense" or (self.mass == "auto" and ample):
-            try:
-                return self._dense(scales, ridge=1e-13 if ample else 0.1)
-            except np.linalg.LinAlgError:
-                pass
-        return scales
 
-    def _excess(self, product: Any) -> Any:
-        """The factor by which the variance of the position is too large.
-
-        The product of the variances of position and gradient is at least one for a smooth density.
-        """
-        return np.where(product < (1 if self.walled else 1e-24), 1.0, np.sqrt(product))
-
-    def _dense(self, scales: Floats, ridge: float) -> Floats:
-        """With Cov(position) = LLᵀ and Lᵀ Cov(gradient) L = VΛVᵀ, Σ = L V Λ^(-1/2) Vᵀ Lᵀ."""
-        lower = np.linalg.cholesky(self.positions.covariance(self.count, 1 / scales, ridge))
-        whitened = lower.T @ self.gradients.covariance(self.count, scales, ridge) @ lower
-        values, vectors = np.linalg.eigh(whitened)
-        # Beside the largest, such an eigenvalue is zero and its rounding error.
-        values = np.where(values < 1e-12 * values[-1], 0.0, values)
-        root = lower @ vectors / np.sqrt(self._excess(values))
-        covariance = root @ root.T
-
-        if self.mass == "auto":
-            # The spread that sampling noise alone gives the eigenvalues (Marchenko and Pastur).
-            noise = math.sqrt(scales.size / self.moves)
-            spectrum = np.linalg.eigvalsh(covariance)
-            if spectrum[-1] < spectrum[0] * ((1 + noise) / (1 - noise)) ** 2:
-                return scales
-        metric = scales[:, None] * np.linalg.cholesky(covariance)
-        return metric if np.isfinite(metric).all() else scales
+def _is_correlated(factor: Floats, draws: int) -> bool:
+    """Beyond the spread that noise alone gives to eigenvalues (Marchenko and Pastur 1967)."""
+    noise = math.sqrt(len(factor) / draws)
+    spectrum = np.linalg.eigvalsh(factor @ factor.T)
+    return bool(spectrum[-1] >= spectrum[0] * ((1 + noise) / (1 - noise)) ** 2)

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..random import Floats
-from .adaptation import LOG_STEP_LIMITS, DualAveraging, Window, scales_of, window_ends
+from .adaptation import LOG_STEP_LIMITS, DualAveraging, MassEstimator, scales_of, times, window_ends
 from .transition import Context, State, Warmup, acceptance_probability
 
 _DIVERGENCE = 1000
+_MOST_BOUNCES = 3
 
 # The first steps of a warm-up have a poor metric, under which long trajectories are wasted.
 _EARLY_STEPS, _EARLY_DEPTH = 80, 6
@@ -42,11 +43,12 @@ class Tally:
     """What happened along one trajectory."""
 
     initial_energy: float
+    leniency: float
     leapfrogs: int = 0
     acceptance: float = 0.0
     depth: int = 0
     divergent: bool = False
-    walled: bool = False  # leaving the support ends a trajectory, but is no fault of the integrator
+    walled: bool = False  # it left the support; even if that ended it, it is no divergence
 
 
 def _join(first: Segment, second: Segment, take_second: bool) -> tuple[Segment, bool]:
@@ -66,8 +68,12 @@ def _join(first: Segment, second: Segment, take_second: bool) -> tuple[Segment, 
     return Segment(first.near, second.far, total, log_weight, chosen), not onward
 
 
-def _times(matrix: Floats, vector: Any) -> Any:
-    return matrix * vector if matrix.ndim == 1 else matrix @ vector
+def _leniency(context: Context, energy: float) -> float:
+    """The factor by which errors in energy are discounted, during the warm-up only.
+
+    Very far from the mode, their rounding alone would drive the step size to zero.
+    """
+    return max(1e-8 * energy, 1.0) if context.warmup else 1.0
 
 
 class Nuts:
@@ -78,7 +84,7 @@ class Nuts:
         self.metric = np.ones(dimension)
         self.step_size = 1.0
         self.averaging = DualAveraging(self.step_size)
-        self.window = Window(dimension, mass)
+        self.estimator = MassEstimator(dimension, mass)
         self.started = False
 
     def step(self, state: State, context: Context) -> tuple[State, tuple[float, ...]]:
@@ -99,16 +105,16 @@ class Nuts:
         chosen, tally = self._explore(start, context, max_depth)
         acceptance = tally.acceptance / tally.leapfrogs
         if warmup:
-            assert chosen.state.gradient is not None
-            moved = chosen is not start
-            self.window.add(chosen.state.position, chosen.state.gradient, moved, tally.walled)
+            position, _, gradient = chosen.state
+            assert gradient is not None
+            self.estimator.add(position, gradient, self.metric, chosen is not start, tally.walled)
             self._adapt(chosen.state, context, warmup, acceptance)
         reported = acceptance, tally.divergent, tally.depth, tally.leapfrogs, chosen.energy()
         return chosen.state, reported
 
     def _explore(self, start: Point, context: Context, max_depth: int) -> tuple[Point, Tally]:
         """Double a trajectory until it turns back."""
-        tally = Tally(start.energy())
+        tally = Tally(start.energy(), _leniency(context, start.energy()))
         whole = Segment(start, start, start.momentum, 0.0, start)
         was_forward, turned = True, False
         while tally.depth < max_depth and not turned:
@@ -130,7 +136,9 @@ class Nuts:
     ) -> Segment | None:
         """The next 2**depth points, or None if they fail or turn back."""
         if depth == 0:
-            return self._leaf(self._leapfrog(end, step, context), tally)
+            point, walled = self._leapfrog(end, step, context)
+            tally.walled |= walled
+            return self._leaf(point, tally)
         first = self._build(end, step, depth - 1, context, tally)
         second = first and self._build(first.far, step, depth - 1, context, tally)
         if first is None or second is None:
@@ -143,29 +151,43 @@ class Nuts:
     def _leaf(point: Point, tally: Tally) -> Segment | None:
         tally.leapfrogs += 1
         if not math.isfinite(point.state.log_density):
-            tally.walled = True
             return None
-        log_weight = tally.initial_energy - point.energy()
+        log_weight = (tally.initial_energy - point.energy()) / tally.leniency
         tally.acceptance += acceptance_probability(log_weight)
         if not log_weight >= -_DIVERGENCE:
             tally.divergent = True
             return None
         return Segment(point, point, point.momentum, log_weight, point)
 
-    def _leapfrog(self, point: Point, step: float, context: Context) -> Point:
+    def _leapfrog(self, point: Point, step: float, context: Context) -> tuple[Point, bool]:
+        """One step, and whether it left the support.
+
+        Outside the support, the target's gradient is the normal of the wall, or zero if that is
+        unknown. The momentum is mirrored in it and the step goes on, which is reversible and keeps
+        volume, like the kick that it replaces.
+        """
         context.stop.check()
-        momentum = point.momentum + 0.5 * step * _times(self.metric.T, point.state.gradient)
-        position = point.state.position + step * _times(self.metric, momentum)
-        state = context.target.state_with_gradient(position)
-        return Point(state, momentum + 0.5 * step * _times(self.metric.T, state.gradient))
+        state = point.state
+        momentum = point.momentum + 0.5 * step * times(self.metric.T, state.gradient)
+        for bounces in range(_MOST_BOUNCES + 1):
+            position = state.position + step * times(self.metric, momentum)
+            state = context.target.state_with_gradient(position)
+            force = times(self.metric.T, state.gradient)
+            if math.isfinite(state.log_density):
+                return Point(state, momentum + 0.5 * step * force), bounces > 0
+            along_normal = (momentum @ force) / (force @ force)
+            if math.isnan(state.log_density) or not math.isfinite(along_normal):
+                break
+            momentum = momentum - 2 * along_normal * force
+        return Point(state, momentum), True
 
     def _restart_step_size(self, state: State, context: Context) -> None:
         """Find, within a factor of two, the longest single step that keeps the target rate."""
         start = Point(state, context.draws.normals(self.dimension))
 
         def is_short(step: float) -> bool:
-            error = start.energy() - self._leapfrog(start, step, context).energy()
-            return abs(error) < -math.log(self.target_accept)
+            error = start.energy() - self._leapfrog(start, step, context)[0].energy()
+            return abs(error) / _leniency(context, start.energy()) < -math.log(self.target_accept)
 
         step = self.step_size
         if is_short(step):
@@ -182,8 +204,7 @@ class Nuts:
         if warmup.step + 1 == warmup.length:
             self.step_size = self.averaging.settled()
         if warmup.step + 1 in window_ends(warmup.length):
-            metric = self.window.metric(self.metric)
-            self.window = Window(self.dimension, self.window.mass)
+            metric = self.estimator.renew(self.metric)
             if metric is not None:
                 self.metric, self.step_size = metric, self.averaging.settled()
                 self._restart_step_size(state, context)

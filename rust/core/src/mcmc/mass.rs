@@ -1,11 +1,10 @@
-//! Learns the metric from a window of draws and their gradients.
-//!
-//! The estimate `Σ` solves `Σ Cov(gradient) Σ = Cov(position)`. For a normal target that is its
-//! covariance exactly, even from a short window of a chain that has not yet mixed.
+//! When the warm-up renews the metric, and whether it is diagonal or dense.
 
-use compstat_linalg::{Factoriser, Product, symmetric_eigen};
+use compstat_linalg::{square_product, symmetric_eigen};
 
 use super::metric::Metric;
+use super::transition::State;
+use super::window::Window;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mass {
@@ -18,8 +17,8 @@ pub enum Mass {
 /// Above this dimension, `Automatic` stays diagonal.
 const LARGEST_DENSE: usize = 200;
 
-/// The steps after which the metric is renewed: windows that grow by half, the last of which
-/// takes what is left before a closing stretch that tunes the step size alone.
+/// The steps after which the metric is renewed: windows that grow by a quarter, the last of which
+/// takes the second half of what comes before a closing stretch for the step size alone.
 pub fn window_ends(warmup: u64) -> impl Iterator<Item = u64> {
     let last = warmup - (warmup / 10).max(10).min(warmup);
     let (mut end, mut length) = (0, 10);
@@ -27,168 +26,76 @@ pub fn window_ends(warmup: u64) -> impl Iterator<Item = u64> {
         if end + length > last {
             return None;
         }
-        let next = length + length / 2;
-        end = if end + length + next > last { last } else { end + length };
-        length = next;
+        let next = length + length / 4;
+        let is_last = 2 * end + length > last || end + length + next > last;
+        (end, length) = (if is_last { last } else { end + length }, next);
         Some(end)
     })
 }
 
-/// Running sums of squares or of all products, by Welford's method.
-struct Moments {
-    mean: Vec<f64>,
-    delta: Vec<f64>,
-    products: Vec<f64>,
-}
-
-impl Moments {
-    fn new(dimension: usize, dense: bool) -> Self {
-        let products = vec![0.0; if dense { dimension * dimension } else { dimension }];
-        Self { mean: vec![0.0; dimension], delta: vec![0.0; dimension], products }
-    }
-
-    fn add(&mut self, x: &[f64], count: f64) {
-        let weight = ((count - 1.0) / count).sqrt();
-        for ((delta, mean), x) in self.delta.iter_mut().zip(&mut self.mean).zip(x) {
-            *delta = weight * (x - *mean);
-            *mean += (x - *mean) / count;
-        }
-        let width = self.products.len() / x.len();
-        for (i, row) in self.products.chunks_mut(width).enumerate() {
-            let others = if width == 1 { &self.delta[i..] } else { &self.delta };
-            for (product, other) in row.iter_mut().zip(others) {
-                *product += self.delta[i] * other;
-            }
-        }
-    }
-
-    fn square(&self, i: usize) -> f64 {
-        let dimension = self.mean.len();
-        self.products[if self.products.len() == dimension { i } else { i * (dimension + 1) }]
-    }
-
-    /// The covariance of `x[i] * scales[i]`, its diagonal inflated by the share `ridge`.
-    fn covariance(&self, count: f64, scales: &[f64], ridge: f64) -> Vec<f64> {
-        let order = scales.len();
-        let entry = |(at, product): (usize, &f64)| {
-            let (i, j) = (at / order, at % order);
-            product / count * scales[i] * scales[j] * if i == j { 1.0 + ridge } else { 1.0 }
-        };
-        self.products.iter().enumerate().map(entry).collect()
-    }
-}
-
-pub struct Window {
+pub struct MassEstimator {
     mass: Mass,
-    positions: Moments,
-    gradients: Moments,
-    count: f64,
-    moves: usize,
-    /// Whether a trajectory left the support. A wall confines the chain without any gradient.
-    walled: bool,
+    /// Squares alone, since the last renewal.
+    recent: Window,
+    /// All products, gathered over as many windows as a dense estimate needs. They are taken in
+    /// the coordinates of an earlier metric, so each estimate only has to correct that one.
+    pooled: Option<(Metric, Window)>,
+    position: Vec<f64>,
+    gradient: Vec<f64>,
 }
 
-impl Window {
+impl MassEstimator {
     pub fn new(dimension: usize, mass: Mass) -> Self {
         let too_large = mass == Mass::Automatic && dimension > LARGEST_DENSE;
         let mass = if dimension == 1 || too_large { Mass::Diagonal } else { mass };
-        let moments = || Moments::new(dimension, mass != Mass::Diagonal);
-        Self {
-            mass,
-            positions: moments(),
-            gradients: moments(),
-            count: 0.0,
-            moves: 0,
-            walled: false,
+        let (position, gradient) = (vec![0.0; dimension], vec![0.0; dimension]);
+        Self { mass, recent: Window::new(dimension, false), pooled: None, position, gradient }
+    }
+
+    pub fn add(&mut self, state: &State, metric: &Metric, moved: bool, walled: bool) {
+        self.recent.add(&state.position, &state.gradient, moved, walled);
+        if self.mass != Mass::Diagonal {
+            let fresh = || (metric.clone(), Window::new(state.position.len(), true));
+            let (basis, pooled) = self.pooled.get_or_insert_with(fresh);
+            basis.whiten(&mut self.position, &state.position);
+            basis.force(&mut self.gradient, &state.gradient);
+            pooled.add(&self.position, &self.gradient, moved, walled);
         }
     }
 
-    pub fn add(&mut self, position: &[f64], gradient: &[f64], moved: bool, walled: bool) {
-        self.count += 1.0;
-        self.moves += usize::from(moved);
-        self.walled |= walled;
-        self.positions.add(position, self.count);
-        self.gradients.add(gradient, self.count);
-    }
-
-    /// The new metric, or `None` if the window is useless. Starts the next window.
-    pub fn close(&mut self, previous: &Metric) -> Option<Metric> {
-        let dimension = self.positions.mean.len();
-        let window = std::mem::replace(self, Self::new(dimension, self.mass));
-        if window.moves < 3 {
+    /// The new metric, or `None` if the window has nothing to add to the current one.
+    pub fn renew(&mut self, current: &Metric) -> Option<Metric> {
+        let dimension = self.position.len();
+        let recent = std::mem::replace(&mut self.recent, Window::new(dimension, false));
+        if recent.moves < 3 {
             return None;
         }
-        let scales = window.diagonal(previous.scales());
-        let ample = window.moves >= 2 * dimension + 4;
-        let dense = match window.mass {
-            Mass::Dense => window.dense(&scales, if ample { 1e-13 } else { 0.1 }),
-            Mass::Automatic if ample => window.dense(&scales, 1e-13),
-            _ => None,
-        };
-        Some(dense.unwrap_or(Metric::Diagonal(scales)))
-    }
-
-    /// Turns the product of the variances of position and gradient, which is at least one for a
-    /// smooth density, into the factor by which the variance of the position is too large.
-    fn excess(&self, product: f64) -> f64 {
-        if product < 1e-24 || (self.walled && product < 1.0) { 1.0 } else { product.sqrt() }
-    }
-
-    fn diagonal(&self, mut scales: Vec<f64>) -> Vec<f64> {
-        for (i, scale) in scales.iter_mut().enumerate() {
-            let variance = self.positions.square(i) / self.count;
-            let estimate =
-                (variance / self.excess(variance * self.gradients.square(i) / self.count)).sqrt();
-            if estimate > 0.0 && estimate.is_finite() {
-                *scale = estimate;
-            }
+        let scales = recent.scales(current.scales());
+        let Some((basis, pooled)) = &self.pooled else { return Some(Metric::Diagonal(scales)) };
+        let (ample, forced) = (pooled.moves >= 2 * dimension + 4, self.mass == Mass::Dense);
+        if !(ample || forced) {
+            return matches!(current, Metric::Diagonal(_)).then_some(Metric::Diagonal(scales));
         }
-        scales
+        let factor =
+            pooled.factor(if ample { 1e-10 } else { 0.1 }).map(|factor| basis.times(&factor));
+        let factor = factor.filter(|factor| forced || is_correlated(factor, &scales, pooled.moves));
+        if ample {
+            self.pooled = None;
+        }
+        Some(factor.map_or(Metric::Diagonal(scales), Metric::dense))
     }
+}
 
-    /// With `Cov(position) = LLᵀ` and `Lᵀ Cov(gradient) L = VΛVᵀ`, `Σ = L V Λ^(-1/2) Vᵀ Lᵀ`. All
-    /// is in units of `scales`, which keeps the matrices well conditioned.
-    fn dense(&self, scales: &[f64], ridge: f64) -> Option<Metric> {
-        let order = scales.len();
-        let multiply = |left: &[f64], left_transposed, right: &[f64], right_transposed| {
-            let mut out = vec![0.0; order * order];
-            Product { m: order, k: order, n: order, left_transposed, right_transposed }
-                .multiply(&mut out, left, right);
-            out
-        };
-        let (mut factoriser, mut lower) = (Factoriser::new(order), vec![0.0; order * order]);
-        let inverses: Vec<f64> = scales.iter().map(|scale| scale.recip()).collect();
-        factoriser.cholesky(
-            &mut lower,
-            &self.positions.covariance(self.count, &inverses, ridge),
-            order,
-        );
-        let gradients = self.gradients.covariance(self.count, scales, ridge);
-        let whitened = multiply(&multiply(&lower, true, &gradients, false), false, &lower, false);
-        let (values, mut vectors) = symmetric_eigen(&whitened, order)?;
-        for (vector, value) in vectors.chunks_mut(order).zip(&values) {
-            // Beside the largest, such an eigenvalue is zero and its rounding error.
-            let value = if *value < 1e-12 * values[order - 1] { 0.0 } else { *value };
-            let shrink = self.excess(value).sqrt();
-            vector.iter_mut().for_each(|x| *x /= shrink);
-        }
-        let root = multiply(&vectors, false, &lower, true);
-        let covariance = multiply(&root, true, &root, false);
-
-        if self.mass == Mass::Automatic {
-            // The spread that sampling noise alone gives the eigenvalues (Marchenko and Pastur).
-            let noise = (order as f64 / self.moves as f64).sqrt();
-            let (values, _) = symmetric_eigen(&covariance, order)?;
-            if values[order - 1] < values[0] * ((1.0 + noise) / (1.0 - noise)).powi(2) {
-                return None;
-            }
-        }
-        factoriser.cholesky(&mut lower, &covariance, order);
-        for (row, scale) in lower.chunks_mut(order).zip(scales) {
-            row.iter_mut().for_each(|x| *x *= scale);
-        }
-        lower.iter().all(|x| x.is_finite()).then(|| Metric::dense(lower))
-    }
+/// Whether `factor` differs from `scales` by more than the spread that sampling noise alone gives
+/// to eigenvalues (Marchenko and Pastur 1967).
+fn is_correlated(factor: &[f64], scales: &[f64], draws: usize) -> bool {
+    let order = scales.len();
+    let relative: Vec<f64> =
+        factor.iter().enumerate().map(|(at, x)| x / scales[at / order]).collect();
+    let noise = (order as f64 / draws as f64).sqrt();
+    symmetric_eigen(&square_product(&relative, false, &relative, true), order).is_some_and(
+        |(values, _)| values[order - 1] >= values[0] * ((1.0 + noise) / (1.0 - noise)).powi(2),
+    )
 }
 
 #[cfg(test)]
@@ -197,28 +104,9 @@ mod tests {
 
     #[test]
     fn windows_grow_and_leave_a_closing_stretch() {
-        assert_eq!(
-            window_ends(1000).collect::<Vec<_>>(),
-            [10, 25, 47, 80, 129, 202, 311, 474, 900]
-        );
+        let ends = [10, 22, 37, 55, 77, 104, 137, 178, 229, 292, 370, 467, 900];
+        assert_eq!(window_ends(1000).collect::<Vec<_>>(), ends);
         assert_eq!(window_ends(25).collect::<Vec<_>>(), [15]);
         assert_eq!(window_ends(19).count() + window_ends(0).count(), 0);
-    }
-
-    #[test]
-    fn any_spread_of_points_gives_a_normal_targets_covariance() {
-        // The precision [[2, -1], [-1, 1]] has the covariance [[1, 1], [1, 2]].
-        let mut window = Window::new(2, Mass::Dense);
-        for t in 0..10 {
-            let x = [5.0 + f64::from(t * t) / 100.0, f64::from(t % 3) / 10.0];
-            window.add(&x, &[x[1] - 2.0 * x[0], x[0] - x[1]], true, false);
-        }
-        let Some(Metric::Dense { rows, .. }) = window.close(&Metric::Diagonal(vec![1.0; 2])) else {
-            panic!("the metric is not dense")
-        };
-        assert!(
-            rows.iter().zip([1.0, 0.0, 1.0, 1.0]).all(|(a, b)| (a - b).abs() < 1e-9),
-            "{rows:?}"
-        );
     }
 }

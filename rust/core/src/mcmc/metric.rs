@@ -1,7 +1,9 @@
 //! The linear map under which the target looks like a standard normal. Momenta live in those
 //! whitened coordinates, so their law and the kinetic energy need no matrix.
 
-use crate::simd::reduce::combine_rows;
+use compstat_linalg::square_product;
+
+use crate::simd::reduce::{combine_rows, dot};
 
 /// `A`, with `AAᵀ` the inverse of the mass matrix.
 #[derive(Clone, Debug)]
@@ -34,6 +36,29 @@ impl Metric {
         match self {
             Self::Diagonal(scales) => scale(out, scales, gradient),
             Self::Dense { rows, .. } => combine_rows(out, rows, gradient.len(), gradient),
+        }
+    }
+
+    /// `out = A⁻¹ x`.
+    pub fn whiten(&self, out: &mut [f64], x: &[f64]) {
+        for i in 0..x.len() {
+            out[i] = match self {
+                Self::Diagonal(scales) => x[i] / scales[i],
+                Self::Dense { rows, .. } => {
+                    let row = &rows[i * x.len()..];
+                    (x[i] - dot(&out[..i], row)) / row[i]
+                }
+            };
+        }
+    }
+
+    /// `A matrix`.
+    pub fn times(&self, matrix: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Diagonal(scales) => {
+                matrix.iter().enumerate().map(|(at, x)| x * scales[at / scales.len()]).collect()
+            }
+            Self::Dense { rows, .. } => square_product(rows, false, matrix, false),
         }
     }
 

@@ -9,6 +9,7 @@ mod random_walk;
 mod step_size;
 mod trajectory;
 mod transition;
+mod window;
 
 pub use adaptive::AdaptiveMetropolis;
 pub use chain::Chain;

@@ -1,7 +1,7 @@
 //! The No-U-Turn sampler (Hoffman and Gelman 2014), with multinomial sampling along the
 //! trajectory (Betancourt 2017).
 
-use super::mass::{Mass, Window, window_ends};
+use super::mass::{Mass, MassEstimator, window_ends};
 use super::metric::Metric;
 use super::step_size::{DualAveraging, LOG_LIMITS};
 use super::trajectory::{Point, Segment};
@@ -22,7 +22,7 @@ pub struct Nuts {
     step_size: f64,
     /// `None` before the first step.
     averaging: Option<DualAveraging>,
-    window: Window,
+    estimator: MassEstimator,
     /// The backward and the forward end of the trajectory.
     ends: [Point; 2],
     /// The whole trajectory, then one segment for each level of the recursion.
@@ -36,7 +36,7 @@ struct Tally {
     leapfrogs: f64,
     acceptance: f64,
     divergent: bool,
-    /// The trajectory left the support. That ends it, but is no fault of the integrator.
+    /// The trajectory left the support. Even if that ended it, it is no divergence.
     walled: bool,
     depth: usize,
     moved: bool,
@@ -71,14 +71,14 @@ impl Builder<'_, '_> {
 
     fn leaf(&mut self, segment: &mut Segment) -> Result<bool> {
         self.context.stop.check()?;
-        self.end.leapfrog(self.step, self.metric, self.context.target)?;
+        self.tally.walled |= self.end.leapfrog(self.step, self.metric, self.context.target)?;
         self.tally.leapfrogs += 1.0;
         if !self.end.state.log_density.is_finite() {
-            self.tally.walled = true;
             return Ok(false);
         }
         let energy = self.end.energy();
-        let log_weight = self.initial_energy - energy;
+        let log_weight =
+            (self.initial_energy - energy) / leniency(self.context, self.initial_energy);
         self.tally.acceptance += acceptance_probability(log_weight);
         if log_weight.is_nan() || log_weight < -DIVERGENCE {
             self.tally.divergent = true;
@@ -87,6 +87,12 @@ impl Builder<'_, '_> {
         segment.reset_to(self.end, energy, log_weight);
         Ok(true)
     }
+}
+
+/// The factor by which errors in energy are discounted. Very far from the mode, their rounding
+/// alone would drive the step size to zero. After the warm-up, nothing is discounted.
+fn leniency(context: &Context, energy: f64) -> f64 {
+    if context.warmup.is_some() { (1e-8 * energy).max(1.0) } else { 1.0 }
 }
 
 fn log_add(a: f64, b: f64) -> f64 {
@@ -101,7 +107,7 @@ impl Nuts {
             metric: Metric::Diagonal(vec![1.0; dimension]),
             step_size: 1.0,
             averaging: None,
-            window: Window::new(dimension, mass),
+            estimator: MassEstimator::new(dimension, mass),
             ends: [Point::new(dimension), Point::new(dimension)],
             segments: vec![Segment::new(dimension); max_depth + 1],
             momentum: vec![0.0; dimension],
@@ -161,7 +167,8 @@ impl Nuts {
             point.place(state, &self.momentum, &self.metric);
             let before = point.energy();
             point.leapfrog(step, &self.metric, context.target)?;
-            Ok((before - point.energy()).abs() < -self.target_accept.ln())
+            Ok((before - point.energy()).abs() / leniency(context, before)
+                < -self.target_accept.ln())
         };
         let mut step = self.step_size;
         if is_short(step)? {
@@ -191,9 +198,9 @@ impl Nuts {
         if done == warmup.length {
             self.step_size = averaging.settled();
         }
-        self.window.add(&state.position, &state.gradient, tally.moved, tally.walled);
+        self.estimator.add(state, &self.metric, tally.moved, tally.walled);
         if window_ends(warmup.length).any(|end| end == done)
-            && let Some(metric) = self.window.close(&self.metric)
+            && let Some(metric) = self.estimator.renew(&self.metric)
         {
             (self.metric, self.step_size) = (metric, averaging.settled());
             self.restart_step_size(state, context)?;

@@ -5,6 +5,9 @@ use super::transition::{State, Target};
 use crate::Result;
 use crate::simd::reduce::dot;
 
+/// A step that is still outside the support after this many reflections fails.
+const MOST_BOUNCES: usize = 3;
+
 /// A point of phase space.
 #[derive(Clone, Debug)]
 pub struct Point {
@@ -36,17 +39,32 @@ impl Point {
         0.5 * dot(&self.momentum, &self.momentum) - self.state.log_density
     }
 
-    pub fn leapfrog(&mut self, step: f64, metric: &Metric, target: &mut Target) -> Result<()> {
+    /// One step, and whether it left the support.
+    ///
+    /// Outside the support, the target's gradient is the normal of the wall, or zero if that is
+    /// unknown. The momentum is mirrored in it and the step goes on, which is reversible and keeps
+    /// volume, like the kick that it replaces.
+    pub fn leapfrog(&mut self, step: f64, metric: &Metric, target: &mut Target) -> Result<bool> {
         let Self { state, momentum, force } = self;
         add_scaled(momentum, 0.5 * step, force);
-        // Until the new gradient is known, `force` is free to hold the velocity.
-        metric.velocity(force, momentum);
-        add_scaled(&mut state.position, step, force);
-        state.log_density =
-            target.log_density_and_gradient(&state.position, &mut state.gradient)?;
-        metric.force(force, &state.gradient);
-        add_scaled(momentum, 0.5 * step, force);
-        Ok(())
+        for bounces in 0..=MOST_BOUNCES {
+            // Until the new gradient is known, `force` is free to hold the velocity.
+            metric.velocity(force, momentum);
+            add_scaled(&mut state.position, step, force);
+            state.log_density =
+                target.log_density_and_gradient(&state.position, &mut state.gradient)?;
+            metric.force(force, &state.gradient);
+            if state.log_density.is_finite() {
+                add_scaled(momentum, 0.5 * step, force);
+                return Ok(bounces > 0);
+            }
+            let along_normal = dot(momentum, force) / dot(force, force);
+            if state.log_density.is_nan() || !along_normal.is_finite() {
+                break;
+            }
+            add_scaled(momentum, -2.0 * along_normal, force);
+        }
+        Ok(true)
     }
 }
 
@@ -123,7 +141,9 @@ impl Segment {
                 second * far[i],
                 second * next_far[i],
             ];
-            progress = std::array::from_fn(|k| progress[k] + terms[k]);
+            for (progress, term) in progress.iter_mut().zip(terms) {
+                *progress += term;
+            }
             sum[i] = whole;
         }
         std::mem::swap(&mut self.far, &mut next.far);

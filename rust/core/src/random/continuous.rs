@@ -1,7 +1,7 @@
 //! Raw words and the basic continuous laws. Each fills `out` with elements `start..` of a call.
 
 use super::philox::{Address, BATCH};
-use crate::simd::math::{log_of_normal, polar};
+use crate::simd::math::{log_of_normal, on_circle};
 
 /// The top 52 bits of a word as a number in `[1, 2)`.
 #[inline(always)]
@@ -64,13 +64,12 @@ pub fn normal(address: &Address, start: u64, out: &mut [f64], loc: f64, scale: f
     address.fill(start, out, |out, first, second| {
         vectorized!(|FMA| {
             // Two short loops overlap more of their iterations than one long one.
-            let mut squares = [0.0; BATCH];
-            for (square, &word) in squares.iter_mut().zip(first) {
-                *square = -2.0 * log_of_normal::<FMA>(open(word));
+            let mut logs = [0.0; BATCH];
+            for (log, &word) in logs.iter_mut().zip(first) {
+                *log = log_of_normal::<FMA>(open(word));
             }
-            for ((out, square), &word) in out.iter_mut().zip(&squares).zip(second) {
-                let (x, y) = polar::<FMA>(square.sqrt(), half_open(word));
-                *out = [loc + scale * x, loc + scale * y];
+            for ((out, log), &word) in out.iter_mut().zip(&logs).zip(second) {
+                *out = on_circle::<FMA>(loc, scale * (-2.0 * log).sqrt(), one_to_two(word));
             }
         });
     });

@@ -205,15 +205,18 @@ pub fn log1p_of_fraction<const FMA: bool>(x: f64) -> f64 {
     (log_remainder::<FMA>(f) + f) + if upper { LN_2 } else { 0.0 }
 }
 
-/// The cosine and sine of `2π turns`, for `turns` in `[0, 1]`, each times `radius`.
+/// `centre + radius * cos(2π turns)`, and the same with the sine, for `turns` in `[0, 2]`.
 #[inline(always)]
-pub fn polar<const FMA: bool>(radius: f64, turns: f64) -> (f64, f64) {
+pub fn on_circle<const FMA: bool>(centre: f64, radius: f64, turns: f64) -> [f64; 2] {
     let rounded = mul_add::<FMA>(turns, 2.0, ROUNDER);
     let r = mul_add::<FMA>(turns, 2.0, ROUNDER - rounded);
     // Half a turn negates both.
     let radius = f64::from_bits(radius.to_bits() ^ (rounded.to_bits() << 63));
     let z = r * r;
-    (radius * polynomial::<FMA, 9>(z, &COS), radius * r * polynomial::<FMA, 8>(z, &SIN))
+    [
+        mul_add::<FMA>(radius, polynomial::<FMA, 9>(z, &COS), centre),
+        mul_add::<FMA>(radius * r, polynomial::<FMA, 8>(z, &SIN), centre),
+    ]
 }
 
 #[cfg(test)]
@@ -240,7 +243,7 @@ mod tests {
         if (0.0..=1.0).contains(&x.abs()) {
             let x = x.abs();
             assert!(ulps(log1p_of_fraction::<FMA>(x), x.ln_1p()) <= 2, "fraction({x:e})");
-            let (cos, sin) = polar::<FMA>(1.0, x);
+            let [cos, sin] = on_circle::<FMA>(0.0, 1.0, x);
             let expected = (std::f64::consts::TAU * x).sin_cos();
             assert!((sin - expected.0).abs() < 2e-15 && (cos - expected.1).abs() < 2e-15);
         }

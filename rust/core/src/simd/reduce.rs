@@ -15,19 +15,28 @@ fn accumulate(a: &[f64], b: &[f64], step: impl Fn(f64, f64, f64) -> f64) -> f64 
     if !a_wide.is_empty() {
         let mut wide = [0.0; WIDTH];
         for (a, b) in a_wide.iter().zip(b_wide) {
-            wide = std::array::from_fn(|i| step(wide[i], a[i], b[i]));
+            for i in 0..WIDTH {
+                wide[i] = step(wide[i], a[i], b[i]);
+            }
         }
         // Seen through, the horizontal sum makes the optimiser narrow the loop's vectors.
         let wide = std::hint::black_box(wide);
-        narrow = std::array::from_fn(|i| (wide[i] + wide[i + 4]) + (wide[i + 8] + wide[i + 12]));
+        for i in 0..4 {
+            narrow[i] = (wide[i] + wide[i + 4]) + (wide[i + 8] + wide[i + 12]);
+        }
     }
     let ((a_narrow, a_rest), (b_narrow, b_rest)) =
         (a_rest.as_chunks::<4>(), b_rest.as_chunks::<4>());
     for (a, b) in a_narrow.iter().zip(b_narrow) {
-        narrow = std::array::from_fn(|i| step(narrow[i], a[i], b[i]));
+        for i in 0..4 {
+            narrow[i] = step(narrow[i], a[i], b[i]);
+        }
     }
-    let total = (narrow[0] + narrow[2]) + (narrow[1] + narrow[3]);
-    a_rest.iter().zip(b_rest).fold(total, |total, (&a, &b)| step(total, a, b))
+    let mut total = (narrow[0] + narrow[2]) + (narrow[1] + narrow[3]);
+    for (&a, &b) in a_rest.iter().zip(b_rest) {
+        total = step(total, a, b);
+    }
+    total
 }
 
 #[inline(always)]
@@ -75,7 +84,9 @@ pub fn combine_rows(out: &mut [f64], matrix: &[f64], stride: usize, weights: &[f
             let mut sums = [0.0; N];
             for (j, &weight) in weights.iter().enumerate() {
                 let row = &matrix[j * stride + done + piece * N..][..N];
-                sums = std::array::from_fn(|i| mul_add::<FMA>(weight, row[i], sums[i]));
+                for i in 0..N {
+                    sums[i] = mul_add::<FMA>(weight, row[i], sums[i]);
+                }
             }
             *out = sums;
         }
