@@ -48,15 +48,21 @@ def _compilation() -> Row:
     )
 
 
-def _import() -> Row:
-    def run(module: str) -> None:
-        subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
+def _imports() -> Iterator[Row]:
+    """The import is lazy, so the second row also loads all that a first call of `sample` needs."""
 
-    taken = race({name: functools.partial(run, name) for name in ("compstat", "numpy")}, rounds=11)
-    return timed_row(
-        "Starting Python and importing", taken["compstat"], "NumPy", taken["numpy"], 1 / 1.5
+    def run(code: str) -> None:
+        subprocess.run([sys.executable, "-c", code], check=True)
+
+    lazy, loaded, numpy = (
+        "import compstat",
+        "import compstat.mcmc, compstat._native",
+        "import numpy",
     )
+    taken = race({code: functools.partial(run, code) for code in (lazy, loaded, numpy)}, rounds=15)
+    yield timed_row("Python with `import compstat`", taken[lazy], "NumPy", taken[numpy], 1 / 1.5)
+    yield timed_row("The same with the sampler loaded", taken[loaded], "NumPy", taken[numpy], None)
 
 
 def rows() -> Iterator[Row]:
-    yield from (_gradient(), _compilation(), _import())
+    yield from (_gradient(), _compilation(), *_imports())

@@ -26,7 +26,7 @@ def backend(name: Name) -> AbstractContextManager[None]:
 
     >>> with cs.backend("numpy"):
     ...     cs.random.Generator(1).integers(10, size=4)
-    array([2, 7, 3, 0])
+    array([3, 7, 8, 3])
     """
     return _using(_checked(name, "name"))
 

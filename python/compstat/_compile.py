@@ -196,9 +196,10 @@ class Compiled:
 
     def _point(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         """The arguments as one flat vector."""
-        if len(args) == 1 and not kwargs and type(x := args[0]) is np.ndarray:
-            if x.shape == self._vector_shape and x.dtype == _FLOAT and x.flags.carray:
-                return x
+        x: Any = args[0] if len(args) == 1 and not kwargs else None
+        is_ready = type(x) is np.ndarray and x.shape == self._vector_shape and x.dtype == _FLOAT
+        if is_ready and x.flags.carray:
+            return x
         names = [parameter.name for parameter in self._layout.parameters]
         given = dict(zip(names, args, strict=False)) | kwargs
         if given.keys() != set(names) or len(args) + len(kwargs) != len(names):
@@ -209,7 +210,8 @@ class Compiled:
             value = _stand_in(value) if is_symbolic(value) else validate.floats(value, name)
             if value.shape != shape:
                 raise ValueError(
-                    f"{name} must have the shape {shape}, not {value.shape}; compile again for another"
+                    f"{name} must have the shape {shape}, not {value.shape}; "
+                    "compile again for another"
                 )
             parts.append(value.reshape(-1))
         return np.concatenate(parts)

@@ -133,11 +133,16 @@ def _has_audience() -> bool:
     return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", lambda: False)())
 
 
-def over_ranges(total: int, work: Callable[[int, int], None], *, threads: int, label: str) -> None:
-    """Call ``work(start, stop)`` on ranges that cover ``total`` independent items."""
+def over_ranges(
+    total: int, work: Callable[[int, int], None], *, threads: int, label: str | None = None
+) -> None:
+    """Call ``work(start, stop)`` on ranges that cover ``total`` independent items.
+
+    Only work with a ``label`` gets a progress bar.
+    """
     edges = [total * i // max(threads, 1) for i in range(max(threads, 1) + 1)]
     units = [_Range(start, stop, work) for start, stop in itertools.pairwise(edges) if start < stop]
-    drive(units, threads=threads, progress=None, label=label)
+    drive(units, threads=threads, progress=None if label else False, label=label or "")
 
 
 class _Range:

@@ -12,6 +12,7 @@ def load(module: str, *, extra: str) -> Any:
         if (error.name or "").partition(".")[0] != package:
             raise
         raise ModuleNotFoundError(
-            f"this needs {package}: run `pip install {package}`, or install compstat's {extra!r} extra",
+            f"this needs {package}: run `pip install {package}`, "
+            f"or install compstat's {extra!r} extra",
             name=package,
         ) from None

@@ -78,7 +78,7 @@ def verify(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Verifi
     """Call ``function(*args, **kwargs)`` on both back ends, and compare the results.
 
     Each call gets its own copy of every generator among the arguments, or of the generator whose
-    method ``function`` is. If the function takes ``rng`` and none is given, both get one fresh seed.
+    method ``function`` is. If the function takes ``rng`` and none is given, both get a fresh seed.
 
     Raises
     ------
@@ -155,9 +155,8 @@ def _fields(name: str, a: Any, b: Any, tolerance: float) -> Iterator[_Field]:
     elif isinstance(a, tuple | list) and len(a) == len(b) and not all(map(np.isscalar, a)):
         yield from _fields(name, dict(enumerate(a)), dict(enumerate(b)), tolerance)
     elif hasattr(a, "columns"):
-        yield from _fields(
-            name, *({column: x[column] for column in x.columns} for x in (a, b)), tolerance
-        )
+        a, b = ({column: x[column] for column in x.columns} for x in (a, b))
+        yield from _fields(name, a, b, tolerance)
     elif isinstance(a, Mapping) or (isinstance(a, tuple | list) and len(a) != len(b)):
         yield _Field(name, math.inf, 0.0)
     elif a is not None:

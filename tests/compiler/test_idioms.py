@@ -14,9 +14,9 @@ import pytest
 from numpy import array as bare_array
 from scipy import stats
 from scipy.special import gammaln
-from support.calculus import assert_compiles_right
 
 import compstat as cs
+from support.calculus import assert_compiles_right
 
 X, ELSEWHERE = np.array([0.3, -0.7, 1.4]), np.array([0.8, -0.2, 0.5])
 Y = np.array([1.0, -0.5, 2.0, 0.25, -1.5])
@@ -130,6 +130,7 @@ def containers(x):
 
 def imported_names(x):
     import math as inner
+
     from numpy import array
 
     return bare_exp(x[0]) + bare_array([x[1], x[2]]).prod() + inner.sin(array([x[0]])[0])
@@ -274,4 +275,6 @@ def test_tracing_changes_nothing_of_the_users(backend):
 
 def test_compiled_functions_nest(backend):
     inner = cs.compile(lambda x: np.sum(x**3) if x[0] > 0.5 else x[0] * x[1], X)
-    assert_compiles_right(lambda x: inner(x) * x[2] + inner.grad([x[0], x[2], 1.0])[1], X, ELSEWHERE)
+    assert_compiles_right(
+        lambda x: inner(x) * x[2] + inner.grad([x[0], x[2], 1.0])[1], X, ELSEWHERE
+    )

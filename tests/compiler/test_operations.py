@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg as sl
 import scipy.sparse
 from scipy import integrate, special, stats
+
 from support.calculus import assert_compiles_right
 
 X = np.array([0.31, -0.72, 1.43, 0.54, -1.15, 0.86])
@@ -87,7 +88,7 @@ CASES = {
     "traced index": lambda x: [Y[int(x[2] * 3.3)] * x[0] ** 2, x[np.argmax(x)] ** 2, x[np.argmin(x)] ** 3, A[1, (x[2] * 3.3).astype(int)] * x[1], (x**2)[-int(x[2])]],
     "traced rows": lambda x: A[(x > 0).astype(int)] * x**2 + A[:, (x > 0.4).astype(int)] * x,
     "tables": lambda x: [np.interp(3 * x, GRID, GRID**3), np.interp(Y, GRID[:6], x**2), GRID[np.searchsorted(GRID, x)] * x, np.digitize(x, GRID) * x],
-    "traced mask": lambda x: [np.sum(x[x > 0] ** 2), np.log(x[x > 0]).sum(), (Y[Y > x[1]] - x[0]).mean(), len(Y[x > 0]) * x[0], x[x < 0].max(), x[x > 0] @ x[x > 0]],
+    "traced mask": lambda x: [np.sum(x[x > 0] ** 2), np.log(x[x > 0]).sum(), (Y[x[1] < Y] - x[0]).mean(), len(Y[x > 0]) * x[0], x[x < 0].max(), x[x > 0] @ x[x > 0]],
     # Reductions
     "sums": lambda x: [x.sum() ** 2, np.mean(x**2), x.prod(), x.max(), x.min() ** 2, x.var(), np.std(x, ddof=1), np.ptp(x), np.average(x, weights=x**2), np.count_nonzero(x > 0) * x[0]],
     "axes": lambda x: np.concatenate([f(matrix(x) ** 3, axis=axis) for f in (np.sum, np.mean, np.prod, np.max, np.min, np.var, special.logsumexp) for axis in (0, 1, -1)]),

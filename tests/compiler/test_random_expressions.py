@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import special
+
 from support.calculus import assert_compiles_right
 
 # Each keeps its values moderate, so that finite differences stay accurate.
@@ -95,7 +96,9 @@ class Program:
     def index(self):
         name, shape = self.value(bool)
         start = int(self.rng.integers(shape[0]))
-        fancy = self.constant(self.rng.integers(shape[0], size=self.pick(LENGTHS[:6 if shape[1:] else 8])))
+        fancy = self.constant(
+            self.rng.integers(shape[0], size=self.pick(LENGTHS[: 6 if shape[1:] else 8]))
+        )
         key = self.pick([f"{start}", f"{start}:", f":{start + 1}", "::-1", "::2", fancy])
         result = eval(f"zeros[{key}]", self.namespace | {"zeros": np.zeros(shape)})
         self.define(f"{name}[{key}]", np.shape(result))
@@ -107,9 +110,16 @@ class Program:
             matrix = self.data((length, shape[0]))
             self.define(f"{matrix} @ {name} / {shape[0]}", (length, *shape[1:]))
         elif self.rng.random() < 0.5:
-            self.define(f"{name} @ {self.data((shape[-1], length))} / {shape[-1]}", (*shape[:-1], length))
+            self.define(
+                f"{name} @ {self.data((shape[-1], length))} / {shape[-1]}", (*shape[:-1], length)
+            )
         else:
-            self.define(f"np.sin({name}.T) @ {name} / {shape[0]}" if shape[-1] < 80 or not shape[1:] else f"np.mean({name})", shape[1:] * 2 if shape[-1] < 80 or not shape[1:] else ())
+            self.define(
+                f"np.sin({name}.T) @ {name} / {shape[0]}"
+                if shape[-1] < 80 or not shape[1:]
+                else f"np.mean({name})",
+                shape[1:] * 2 if shape[-1] < 80 or not shape[1:] else (),
+            )
 
     def reduce(self):
         name, shape = self.value(bool)

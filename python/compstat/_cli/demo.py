@@ -10,7 +10,7 @@ import polars
 from .._backend import Name, backend, native_problem
 from .._constraints import Positive
 from .._verify import compare
-from ..mcmc import NUTS, sample
+from ..mcmc import NUTS, Fit, sample
 
 EFFECTS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12])
 ERRORS = np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
@@ -26,7 +26,7 @@ def run() -> bool:
     problem = native_problem()
     names: list[Name] = ["numpy"] if problem else ["rust", "numpy"]
     print("Eight schools: NUTS, 4 chains of 1000 warm-up steps and 1000 draws\n")
-    fits = []
+    fits: list[Fit] = []
     for name in names:
         with backend(name):
             began = time.perf_counter()
@@ -40,7 +40,7 @@ def run() -> bool:
     if problem:
         print(f"\nNo second back end to compare with: {problem}.")
         return True
-    check = compare(*fits)
+    check = compare(fits[0], fits[1])
     print(
         f"\nThe back ends {'agree' if check.ok else 'DISAGREE'}: the opening steps differ by "
         f"{check.differences['opening']:.0e}, and the means by at most "

@@ -1,6 +1,7 @@
 """Checks every Rust kernel against its twin. A new kernel adds its case here."""
 
 import functools
+import inspect
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -39,10 +40,9 @@ def _elementwise(size: int) -> dict[str, Any]:
     # Fractions suit every operation but arccosh; the shifts reach the other regimes.
     fractions = np.linspace(0.01, 0.99, 3 * size * 12).reshape(12, 3 * size)
     points = fractions + np.repeat([0.0, -1.0, 1.0, 7.0], 3)[:, None]
-    arities = {"select": 3, "multiply_add": 3, "logaddexp": 3}
     results = {}
     for name, function in ELEMENTWISE.items():
-        arity = arities.get(name) or _arity(function)
+        arity = getattr(function, "nin", 0) or len(inspect.signature(function).parameters)
         nodes = [("input", [], 3 * size, []), *(("slice", [0], size, [i * size]) for i in range(3))]
         program = kernels.Program(
             [*nodes, (name, [1, 2, 3][:arity], size, [])], [], [[4]], 3 * size, size
@@ -56,15 +56,6 @@ def _elementwise(size: int) -> dict[str, Any]:
         program.batch(rows, together)
         results[name] = np.array([together, [program(row) for row in rows]])
     return results
-
-
-def _arity(function: Callable[..., Any]) -> int:
-    with np.errstate(all="ignore"):
-        try:
-            function(np.float64(0.5))
-        except TypeError:
-            return 2
-    return 1
 
 
 def _structured_model(length: int) -> tuple[Callable[[Any], Any], Any]:

@@ -65,9 +65,7 @@ class _Box:
             node, holds = pending.pop()
             if node.op == "equal" and node.args[1].number == 0:
                 pending.append((node.args[0], not holds))
-            elif node.op == "concatenate":
-                pending.extend((arg, holds) for arg in node.args)
-            elif node.op == ("minimum" if holds else "maximum") and is_truth(node):
+            elif node.op == "concatenate" or _decides_both(node, holds):
                 pending.extend((arg, holds) for arg in node.args)
             elif node.op == "sum" and not holds and is_truth(node.args[0]):
                 pending.append((node.args[0], False))
@@ -114,6 +112,11 @@ class _Box:
             self._limit(inner, limit * other.value, upper=upper)
 
 
+def _decides_both(node: Node, holds: bool) -> bool:
+    """A true ``and``, or a false ``or``."""
+    return node.op == ("minimum" if holds else "maximum") and is_truth(node)
+
+
 def _is_shallow(node: Node) -> bool:
     """Keeps the recursion out of a long loop of the user's."""
     for _ in range(16):
@@ -125,7 +128,8 @@ def _is_shallow(node: Node) -> bool:
 
 def _extremes_of(node: Node) -> list[Node]:
     """All that a nest of maxima, or of minima, ranges over."""
-    leaves, read, pending = [], {}, [node]
+    leaves, pending = [], [node]
+    read: dict[Node, Any] = {}
     while pending:
         part = pending.pop()
         if part.op in (node.op, "concatenate"):

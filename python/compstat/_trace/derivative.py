@@ -163,14 +163,15 @@ def _partial(node: Node, position: int, adjoint: Adjoint) -> Adjoint | None:
     if node.op == "masked_multiply":
         mask, other = node.args
         if position == 0:
-            return adjoint.times([other])
+            ignored = vectors.is_zero(mask) * vectors.is_zero(apply("absolute", other) < math.inf)
+            return adjoint.times([vectors.select(ignored, 0.0, other)])
         return Adjoint.of(apply("masked_multiply", mask, adjoint.value()), True)
     rule = PARTIALS[node.op][position]
     if rule is None:
         return None
     term = adjoint.times(rule(node, *node.args))
     # A term of minus infinity has no share in a logaddexp, and often no finite slope either.
-    return Adjoint.of(term.value(), True) if node.op == "logaddexp" else term
+    return Adjoint.of(term.value(), True) if node.op in ("logaddexp", "expit") else term
 
 
 def _structured(node: Node, adjoint: Adjoint) -> Iterator[tuple[Node, Adjoint]]:

@@ -9,9 +9,9 @@ import numpy as np
 from .array import Traced
 from .failure import NotDefiniteError, UntraceableError
 from .graph import Graph, Node
-from .proxies import World
 from .recording import Branch, Recording, Vertex
 from .tape import MAX_PATHS, TOO_MANY_PATHS, Tape
+from .world import World
 
 # Paths that end in a constant cost next to nothing. Each of the others is a program of its own.
 _MAX_RESULTS = 128
@@ -21,7 +21,7 @@ Adopt = Callable[[Any], Any]
 
 
 def record(body: Callable[[Any, Adopt], Any], inputs: int, shape: tuple[int, ...]) -> Recording:
-    """Trace ``body(x, adopt)``, a map from a vector of length ``inputs`` to an array of ``shape``."""
+    """Trace ``body(x, adopt)``, a map from ``inputs`` numbers to an array of ``shape``."""
     graph = Graph(inputs)
     flow: list[Vertex | None] = [None]
     pending: list[tuple[int, list[tuple[Node, bool]]]] = [(0, [])]

@@ -16,18 +16,18 @@ _LOG_ROOT_TAU, _LOG_2, _LOG_PI = 0.5 * math.log(math.tau), math.log(2), math.log
 Formula = Callable[..., Any]
 
 
+def _all_positive(*shapes: Any) -> Any:
+    return functools.reduce(np.logical_and, [shape > 0 for shape in shapes], np.True_)
+
+
 class _Law(NamedTuple):
     """A law in SciPy's standard form. Each formula takes the point, then the shape parameters."""
 
     log_density: Formula
     support: Formula | None = None
-    valid: Formula = lambda *shapes: _every(shape > 0 for shape in shapes)
+    valid: Formula = _all_positive
     log_cdf: Formula | None = None
     log_sf: Formula | None = None
-
-
-def _every(conditions: Any) -> Any:
-    return functools.reduce(np.logical_and, conditions, np.True_)
 
 
 def _nonnegative(z: Any, *_: Any) -> Any:
@@ -229,7 +229,7 @@ class Law(Proxy):
         return value
 
     @property
-    def _real(self) -> Any:  # type: ignore[override]
+    def _real(self) -> Any:
         if not (self._args or self._kwargs):
             return self._family
         return self._tape.call(self._family, self._args, self._kwargs)

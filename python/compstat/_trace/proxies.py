@@ -1,170 +1,28 @@
-"""Copies the user's function, and what it reaches, into a world of stand-ins.
+"""What a copy of the user's function finds in place of modules, functions and objects."""
 
-NumPy's hooks cannot see ``np.array([a, b])``, ``data[index]`` or ``math.exp(x)``. So the copy
-finds proxies in its globals and closure. No real module or object is ever changed.
-"""
+from __future__ import annotations
 
-import builtins
-import contextlib
-import enum
-import functools
-import operator
-import sys
+import math
 import types
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import cells
 from .array import is_symbolic
 from .failure import is_library
 from .operators import BINARY, COMPARISONS, UNARY
-from .python_builtins import BUILTINS, NUMBER_TYPES
 from .rules.indexing import sparse_product
 from .rules.shaping import rearranged
-from .tape import Proxy, Tape
+from .tape import Proxy
 
-# A larger array is shown read-only instead of being copied for each path.
-_LARGEST_COPY = 1 << 23
-
-_NUMERICAL = ("numpy", "scipy", "math")
-_PLAIN = (int, float, complex, str, bytes, bool, type(None), range, slice, np.generic, enum.Enum)
+if TYPE_CHECKING:
+    from .world import World
 
 
-class World:
-    """The copies and proxies of one run."""
+class Forwarding(Proxy):
+    """Adopts each attribute when it is first read. As it is, this serves for a module."""
 
-    def __init__(self, tape: Tape) -> None:
-        self.tape = tape
-        self._made: dict[int, tuple[Any, Any]] = {}
-        self._builtins = BUILTINS | {"__import__": self._import, "super": self._super}
-
-    def adopt(self, value: Any) -> Any:
-        """What the copied code sees in place of ``value``."""
-        if isinstance(value, _PLAIN):
-            return value
-        if id(value) not in self._made:
-            self._keep(value, self._counterpart(value))
-        return self._made[id(value)][1]
-
-    def _keep(self, value: Any, counterpart: Any) -> Any:
-        """Containers and functions are kept before they are filled, as they may hold themselves."""
-        self._made[id(value)] = value, counterpart
-        return counterpart
-
-    def _counterpart(self, value: Any) -> Any:
-        kind = type(value)
-        if kind is np.ndarray:
-            return self._array(value)
-        if isinstance(value, type):
-            return NUMBER_TYPES.get(value, value)
-        if kind is list:
-            copy = self._keep(value, [])
-            copy.extend(value if _is_long_and_plain(value) else map(self.adopt, value))
-            return copy
-        if kind is dict:
-            copy = self._keep(value, {})
-            copy.update((key, self.adopt(item)) for key, item in value.items())
-            return copy
-        if isinstance(value, tuple) and (kind is tuple or hasattr(kind, "_make")):
-            return getattr(kind, "_make", tuple)(map(self.adopt, value))
-        if isinstance(value, types.ModuleType):
-            top = value.__name__.partition(".")[0]
-            return _Module(self, value) if top in _NUMERICAL or not is_library(top) else value
-        if kind is functools.partial:
-            function, args, keywords = self.adopt((value.func, value.args, value.keywords))
-            return functools.partial(function, *args, **keywords)
-        if kind is types.FunctionType and not is_library(value.__globals__.get("__name__")):
-            return self._function(value)
-        if kind is types.MethodType and (owner := self.adopt(value.__self__)) is not value.__self__:
-            if isinstance(owner, _Instance) and not is_library(value.__module__):
-                return types.MethodType(self.adopt(value.__func__), owner)
-            return getattr(owner, value.__name__)
-        return self._other(value)
-
-    def _other(self, value: Any) -> Any:
-        kind = type(value)
-        module = str(kind.__module__)
-        if value is np.r_ or value is np.c_:
-            return _Concatenator(self, value)
-        if module.startswith("scipy.stats"):
-            from .laws import Law
-
-            return Law.adopt(self.tape, value)
-        if module.startswith("numba") and hasattr(value, "py_func"):
-            return self.adopt(value.py_func)
-        if module.startswith("scipy.sparse"):
-            return _Sparse(self, value)
-        if module.startswith(("polars.series", "polars.dataframe")):
-            return _Series(self, value) if kind.__name__ == "Series" else _Instance(self, value)
-        home = str(getattr(value, "__module__", "")).partition(".")[0]
-        if isinstance(value, np.ufunc) or (callable(value) and home in _NUMERICAL):
-            return _Function(self, value)
-        own = not is_library(module) and not isinstance(value, BaseException | np.ndarray)
-        if own or kind is types.SimpleNamespace:
-            return _Instance(self, value)
-        if kind is types.BuiltinFunctionType and getattr(builtins, value.__name__, None) is value:
-            return BUILTINS[value.__name__]
-        return value
-
-    def _array(self, value: Any) -> Any:
-        if value.nbytes <= _LARGEST_COPY:
-            return self.tape.wrap(cells.without_references(value))
-        view = value.view()
-        view.flags.writeable = False
-        return self.tape.wrap(view)
-
-    def _function(self, real: types.FunctionType) -> Any:
-        namespace = real.__globals__
-        if id(namespace) not in self._made or not isinstance(self.adopt(namespace), _Globals):
-            self._keep(namespace, _Globals(self, namespace, self._builtins))
-        new = [cell for cell in real.__closure__ or () if id(cell) not in self._made]
-        for cell in new:
-            self._keep(cell, types.CellType())
-        closure = tuple(map(self.adopt, real.__closure__ or ()))
-        copy = self._keep(
-            real, types.FunctionType(real.__code__, self.adopt(namespace), closure=closure)
-        )
-        for cell in new:
-            with contextlib.suppress(ValueError):  # an empty cell
-                self.adopt(cell).cell_contents = self.adopt(cell.cell_contents)
-        copy.__defaults__, copy.__kwdefaults__ = self.adopt(
-            (real.__defaults__, real.__kwdefaults__)
-        )
-        copy.__dict__.update(self.adopt(vars(real)))
-        return copy
-
-    def _super(self, *args: Any) -> Any:
-        if not args:
-            caller = sys._getframe(1)
-            args = caller.f_locals["__class__"], caller.f_locals[caller.f_code.co_varnames[0]]
-        return _Parent(self, super(*args))
-
-    def _import(self, *args: Any, **kwargs: Any) -> Any:
-        return self.adopt(builtins.__import__(*args, **kwargs))
-
-
-def _is_long_and_plain(values: list[Any]) -> bool:
-    return len(values) > 1000 and isinstance(values[0], _PLAIN) and isinstance(values[-1], _PLAIN)
-
-
-class _Globals(dict[str, Any]):
-    """A module's globals, each adopted when it is first read."""
-
-    def __init__(self, world: World, real: dict[str, Any], built_in: dict[str, Any]) -> None:
-        identity = {
-            key: real[key] for key in ("__name__", "__package__", "__spec__") if key in real
-        }
-        super().__init__(identity, __builtins__=built_in)
-        self._world, self._real = world, real
-
-    def __missing__(self, name: str) -> Any:
-        value = self[name] = self._world.adopt(self._real[name])
-        return value
-
-
-class _Forwarding(Proxy):
     def __init__(self, world: World, real: Any) -> None:
         self._world, self._real = world, real
 
@@ -174,11 +32,7 @@ class _Forwarding(Proxy):
         return value
 
 
-class _Module(_Forwarding):
-    pass
-
-
-class _Parent(_Forwarding):
+class Parent(Forwarding):
     """What ``super()`` returns. Its methods are bound to a proxy already."""
 
     def __getattribute__(self, name: str) -> Any:
@@ -190,33 +44,26 @@ class _Parent(_Forwarding):
         return value
 
 
-class _Function(_Forwarding):
+class Function(Forwarding):
     """A library function. Calls go to the tape even if no argument has a hook."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        real = (
-            {np.empty: np.zeros, np.empty_like: np.zeros_like}.get(self._real, self._real)
-            if _hashable(self._real)
-            else self._real
-        )
-        if (
-            args
-            and isinstance(args[0], Iterator)
-            and getattr(real, "__name__", "") in ("fsum", "prod", "fromiter")
-        ):
+        real = self._real
+        if real is np.empty or real is np.empty_like:
+            # Recycled memory can hold stale references.
+            real = np.zeros if real is np.empty else np.zeros_like
+        elif (real is math.fsum or real is math.prod) and args and isinstance(args[0], Iterator):
             args = (list(args[0]), *args[1:])
         return self._world.tape.call(real, args, kwargs)
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(self._real, name)
-        return _Function(self._world, value) if callable(value) else value
+        return Function(self._world, value) if callable(value) else value
 
 
-def _hashable(value: Any) -> bool:
-    return type(value).__hash__ is not None
+class Concatenator(Forwarding):
+    """``np.r_`` and ``np.c_``."""
 
-
-class _Concatenator(_Forwarding):
     def __getitem__(self, key: Any) -> Any:
         tape = self._world.tape
         if not is_symbolic(key):
@@ -226,7 +73,7 @@ class _Concatenator(_Forwarding):
         return rearranged(tape, lambda *cells: self._real[cells], *parts)
 
 
-class _Instance(_Forwarding):
+class Instance(Forwarding):
     """An object of the user's. Its methods get this proxy as ``self``; what they set stays here."""
 
     @property  # type: ignore[misc]
@@ -248,7 +95,7 @@ class _Instance(_Forwarding):
 
 
 def _special_method(name: str) -> Callable[..., Any]:
-    def method(self: _Instance, *args: Any, **kwargs: Any) -> Any:
+    def method(self: Instance, *args: Any, **kwargs: Any) -> Any:
         world, found = self._world, getattr(type(self._real), name, None)
         if found is None:
             return True if name == "__bool__" else NotImplemented
@@ -261,24 +108,12 @@ def _special_method(name: str) -> Callable[..., Any]:
 
 
 _OPERATORS = [*BINARY, *(f"r{name}" for name in BINARY), *COMPARISONS]
-for _name in (
-    *_OPERATORS,
-    *UNARY,
-    "call",
-    "getitem",
-    "len",
-    "iter",
-    "contains",
-    "bool",
-    "hash",
-    "float",
-    "enter",
-    "exit",
-):
-    setattr(_Instance, f"__{_name}__", _special_method(f"__{_name}__"))
+_PROTOCOLS = ["call", "getitem", "len", "iter", "contains", "bool", "hash", "enter", "exit"]
+for _name in (*_OPERATORS, *UNARY, *_PROTOCOLS):
+    setattr(Instance, f"__{_name}__", _special_method(f"__{_name}__"))
 
 
-class _Series(_Instance):
+class Series(Instance):
     """A Polars series, which would not leave ``series + stand_in`` to the stand-in."""
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
@@ -286,7 +121,7 @@ class _Series(_Instance):
 
 
 def _series_operator(name: str) -> Callable[..., Any]:
-    def method(self: _Series, other: Any) -> Any:
+    def method(self: Series, other: Any) -> Any:
         tape = self._world.tape
         if is_symbolic(other):
             return getattr(tape.array(self), name)(other)
@@ -296,16 +131,16 @@ def _series_operator(name: str) -> Callable[..., Any]:
 
 
 for _name in _OPERATORS:
-    setattr(_Series, f"__{_name}__", _series_operator(f"__{_name}__"))
+    setattr(Series, f"__{_name}__", _series_operator(f"__{_name}__"))
 
 
-class _Sparse(_Instance):
+class Sparse(Instance):
     """A SciPy sparse matrix, which can multiply a stand-in."""
 
     def __matmul__(self, other: Any) -> Any:
         tape = self._world.tape
         if is_symbolic(other):
             return sparse_product(self._real.tocoo(), tape.array(other))
-        return self._world.adopt(operator.matmul(self._real, tape.unwrap(other)))
+        return self._world.adopt(self._real @ tape.unwrap(other))
 
     dot = __matmul__

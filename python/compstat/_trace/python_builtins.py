@@ -32,7 +32,7 @@ class _NumberType(type, Proxy):
         return getattr(cls._real, name)
 
 
-NUMBER_TYPES = {
+NUMBER_TYPES: dict[type, type] = {
     real: _NumberType(real.__name__, (), {"_real": real, "dtype": np.dtype(real)})
     for real in (float, int, np.float64, np.int64)
 }

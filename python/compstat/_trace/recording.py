@@ -69,6 +69,8 @@ class Recording:
             for node in ancestors([root]):
                 if node.op == "constant" and node not in copies:
                     copies[node] = graph.constant(node.value)
+                elif node.op == "slice" and node not in copies:
+                    copies[node] = vectors.part(copies[node.args[0]], node.settings[0], node.size)
                 elif node not in copies:
                     args = tuple(copies[arg] for arg in node.args)
                     copies[node] = graph.node(node.op, args, node.size, node.settings)
@@ -86,7 +88,8 @@ class Recording:
         roots = (vertex.condition if isinstance(vertex, Branch) else vertex for vertex in self.flow)
         nodes = ancestors(root for root in roots if isinstance(root, Node))
         number = {node: i for i, node in enumerate(nodes)}
-        rows, constants = [], []
+        rows = []
+        constants: list[Any] = []
         for node in nodes:
             settings = node.settings
             if node.op == "constant":

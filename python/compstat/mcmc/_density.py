@@ -83,7 +83,8 @@ class Density:
             )
             if part.size != math.prod(parameter.shape):
                 raise ValueError(
-                    f"grad must return the shape {parameter.shape} for {parameter.name}, not {part.shape}"
+                    f"grad must return the shape {parameter.shape} for {parameter.name}, "
+                    f"not {part.shape}"
                 )
             parts.append(part.reshape(-1))
         return np.concatenate(parts)
@@ -110,6 +111,7 @@ def _number(result: Any) -> Any:
     )
     if value.size != 1:
         raise ValueError(
-            f"log_density must return one number, not an array of shape {value.shape}; sum its terms"
+            f"log_density must return one number, not an array of shape {value.shape}; "
+            "sum its terms"
         )
     return value.item()

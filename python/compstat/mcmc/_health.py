@@ -32,7 +32,7 @@ def convergence(draws: Floats, threads: int | None = None) -> Floats:
 
     worthwhile = active() == "rust" and draws.size > 20_000
     workers = validate.threads(threads) if worthwhile else 0
-    over_ranges(len(table), work, threads=workers, label="diagnosing")
+    over_ranges(len(table), work, threads=workers)
     return table.T
 
 
@@ -40,8 +40,8 @@ def report_run(fit: "Fit", kernel: Kernel, invalid: int, threads: int | None) ->
     if invalid:
         warn(
             f"log_density or its gradient was NaN or +inf at {invalid:,} proposed points after the "
-            "warm-up, which were rejected. If they are outside the support, return -np.inf there or "
-            "constrain the start, as in cs.Positive(1.0); if not, the draws miss that region.",
+            "warm-up, which were rejected. If they are outside the support, return -np.inf there "
+            "or constrain the start, as in cs.Positive(1.0); if not, the draws miss that region.",
             ConvergenceWarning,
         )
     if isinstance(kernel, NUTS):

@@ -147,7 +147,8 @@ def _announce_fallback(problem: str, kernel: Kernel | None, has_grad: bool, requ
 
 
 def _no_gradient(kernel: Kernel) -> str:
-    return f"kernel={type(kernel).__name__}() needs a gradient: give grad, or use AdaptiveMetropolis()."
+    name = type(kernel).__name__
+    return f"kernel={name}() needs a gradient: give grad, or use AdaptiveMetropolis()."
 
 
 @dataclass(frozen=True)

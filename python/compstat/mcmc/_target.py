@@ -149,8 +149,8 @@ def check_given_gradient(density: Density, start: Floats) -> None:
     slack = 1e-3 * (abs(both[1:]) @ abs(direction)) + 1e-14 * abs(both[0]) / np.array(steps)
     if np.isfinite(slopes).all() and np.all(abs(slopes - claimed) > slack):
         warn(
-            f"grad does not match log_density near {density.describe(near)}: along one direction it "
-            f"gives the slope {claimed:.6g}, and differences give {slopes[1]:.6g}. NUTS will mix "
-            "slowly. Correct grad, or leave it out.",
+            f"grad does not match log_density near {density.describe(near)}: along one direction "
+            f"it gives the slope {claimed:.6g}, and differences give {slopes[1]:.6g}. NUTS will "
+            "mix slowly. Correct grad, or leave it out.",
             CompileWarning,
         )

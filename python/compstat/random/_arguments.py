@@ -14,7 +14,7 @@ Parameter = float | validate.Floats
 
 
 def parameter(value: Any, name: str, *, nonnegative: bool = False) -> Parameter:
-    """A finite float, or an array of them."""
+    """A finite float, or a copy of an array of them."""
     if type(value) is float and math.isfinite(value) and (value >= 0 or not nonnegative):
         return value
     array = validate.finite(value, name)

@@ -227,7 +227,7 @@ class Generator:
         kernel: Callable[..., None],
         *parameters: float,
     ) -> None:
-        """Fill ``result`` in C order from one call of a kernel that makes values of type ``made``."""
+        """Fill ``result`` in C order from one call of a kernel that makes the type ``made``."""
         call, block = self._next_call(), _BLOCK[active()]
         threads = validate.threads(self._threads) if result.size > 4096 else 1
         flat = result.reshape(-1) if result.flags.c_contiguous else result.flat

@@ -4,6 +4,8 @@ Every value is a flat vector, and matrices are stored by rows. Truth is 1.0 or 0
 failure gives NaN, never an exception.
 """
 
+import functools
+import inspect
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -16,9 +18,14 @@ from . import special
 Function = Callable[..., Any]
 
 
-def _each(function: Function, arity: int = 1) -> Function:
-    ufunc = np.frompyfunc(function, arity, 1)
-    return lambda *args: np.asarray(ufunc(*args), dtype=np.float64)[()]
+def _each(function: Function) -> Function:
+    """A function of numbers, applied to every element."""
+    ufunc = np.frompyfunc(function, len(inspect.signature(function).parameters), 1)
+    return functools.wraps(function)(lambda *args: np.asarray(ufunc(*args), dtype=np.float64)[()])
+
+
+def _where(condition: Any, x: Any, y: Any) -> Any:
+    return np.where(condition, x, y)[()]
 
 
 _AS_IN_NUMPY = (
@@ -37,21 +44,23 @@ ELEMENTWISE: dict[str, Function] = {
     "divide": operator.truediv,
     "negative": operator.neg,
     "multiply_add": lambda x, y, z: x * y + z,
+    "multiply_subtract": lambda x, y, z: x * y - z,
+    "subtract_product": lambda x, y, z: z - x * y,
     "less": lambda x, y: (x < y) * 1.0,
     "less_equal": lambda x, y: (x <= y) * 1.0,
     "equal": lambda x, y: (x == y) * 1.0,
-    "select": lambda condition, x, y: np.where(condition == 0, y, x)[()],
+    "select": lambda condition, x, y: _where(condition == 0, y, x),
     # A zero x wins even over NaN: it stands for a path that was not taken.
-    "masked_multiply": lambda x, y: np.where(x == 0, 0.0, x * y)[()],
+    "masked_multiply": lambda x, y: _where(x == 0, 0.0, x * y),
     # A difference in which equal infinities cancel.
-    "gap": lambda x, y: np.where(x == y, 0.0, x - y)[()],
+    "gap": lambda x, y: _where(x == y, 0.0, x - y),
     # The next two take the decay of x, or of the gap, so that value and slope share one exp.
     "decay": lambda x: np.exp(-abs(x)),
     "expit": lambda x, decay: np.where(x < 0, decay, 1.0) / (1 + decay),
     "logaddexp": lambda x, y, decay: np.maximum(x, y) + np.log1p(decay),
     "gamma": _each(special.gamma),
     "gammaln": _each(special.gammaln),
-    "polygamma": _each(special.polygamma, 2),
+    "polygamma": _each(special.polygamma),
     "erf": _each(math.erf),
     "erfc": _each(math.erfc),
     "log_ndtr": _each(special.log_ndtr),

@@ -27,7 +27,7 @@ fn fill<T: Element + Send>(
         kernel(start, out);
     } else {
         py.detach(|| {
-            random::in_parallel(out, threads, |offset, part| kernel(start + offset as u64, part))
+            random::in_parallel(out, threads, |offset, part| kernel(start + offset as u64, part));
         });
     }
     Ok(())
@@ -53,7 +53,7 @@ pub fn fill_uniform(
     width: f64,
 ) -> PyResult<()> {
     fill(out, start, threads, |start, part| {
-        random::uniform(&address(call), start, part, low, width)
+        random::uniform(&address(call), start, part, low, width);
     })
 }
 

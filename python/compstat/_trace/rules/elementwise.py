@@ -183,8 +183,9 @@ _MATH = {
     "pow": "float_power",
 }
 RULES.update({f"math.{name}": RULES[ufunc] for name, ufunc in _MATH.items()})
-for _name in ("floor", "ceil", "trunc"):
-    on_array(f"math.{_name}")(lambda x, ufunc=getattr(np, _name): ufunc(x).astype(INTEGER))
+on_array("math.floor")(lambda x: np.floor(x).astype(INTEGER))
+on_array("math.ceil")(lambda x: np.ceil(x).astype(INTEGER))
+on_array("math.trunc")(lambda x: x.astype(INTEGER))
 
 
 @on_array("math.log")

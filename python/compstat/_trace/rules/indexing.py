@@ -9,6 +9,7 @@ from .. import vectors
 from ..array import INTEGER, Traced, is_symbolic
 from ..graph import repeat
 from ..selection import Selection
+from .elementwise import flattened
 from .registry import on_array, only_if, rule
 
 
@@ -101,7 +102,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
 
 
 def _sums_at(index: Any, values: Any, size: int) -> Any:
-    node = repeat(np.broadcast_to(values, index.shape).node(), index.size)
+    node = repeat(flattened(values, index.shape), index.size)
     return Traced.of_node(values.tape, vectors.scatter(node, index.ravel(), size), (size,))
 
 

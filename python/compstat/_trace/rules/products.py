@@ -111,7 +111,8 @@ def _einsum(tape: Any, subscripts: str, *operands: Any, optimize: Any = False) -
             sorted(label for label in inputs if inputs.count(label) == 1 and label != ",")
         )
     terms = inputs.split(",")
-    result, labels = None, ""
+    result: Any = None
+    labels = ""
     for position, (term, operand) in enumerate(zip(terms, operands, strict=True)):
         own = "".join(dict.fromkeys(term))
         array = tape.array(operand)

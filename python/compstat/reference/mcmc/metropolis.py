@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..random import Floats
-from .transition import Context, State, acceptance_probability
+from .transition import Context, State
 
 # The best step for a normal target, in standard deviations over the root of the dimension, and its
 # acceptance rate in one dimension (Gelman, Roberts and Gilks 1996).
@@ -13,16 +13,18 @@ _BEST_STEP = 2.38
 _COORDINATE_ACCEPT = 0.44
 
 
-def _metropolis(state: State, position: Floats, context: Context) -> tuple[State, bool, float]:
-    """The next state, whether the proposal was accepted, and the probability of that."""
+def _metropolis(state: State, position: Floats, context: Context) -> tuple[State, bool]:
+    """The next state, and whether the proposal was accepted."""
     proposal = context.target.state(position)
-    log_ratio = proposal.log_density - state.log_density
-    accepted = context.draws.accept(log_ratio)
-    return proposal if accepted else state, accepted, acceptance_probability(log_ratio)
+    accepted = context.draws.accept(proposal.log_density - state.log_density)
+    return proposal if accepted else state, accepted
 
 
 def _nudge(scale: float, gain: float, excess_acceptance: float) -> float:
-    """One Robbins-Monro step of a proposal's log scale, kept within what squares can hold."""
+    """One Robbins-Monro step of a proposal's log scale, kept within what squares can hold.
+
+    It is fed decisions, not their probabilities, so rounding in the density never reaches a scale.
+    """
     return math.exp(min(max(math.log(scale) + gain * excess_acceptance, -200), 200))
 
 
@@ -37,10 +39,10 @@ class RandomWalk:
 
     def step(self, state: State, context: Context) -> tuple[State, tuple[float, ...]]:
         increment = self.factor * self.scale * context.draws.normals(self.scale.size)
-        state, accepted, probability = _metropolis(state, state.position + increment, context)
+        state, accepted = _metropolis(state, state.position + increment, context)
         if context.warmup and self.target_accept is not None:
             gain = (1 + context.warmup.step / 20) ** -0.8
-            self.factor = _nudge(self.factor, gain, probability - self.target_accept)
+            self.factor = _nudge(self.factor, gain, accepted - self.target_accept)
         return state, (accepted,)
 
     def tuning(self) -> dict[str, Floats]:
@@ -71,10 +73,10 @@ class AdaptiveMetropolis:
             self.mean = state.position
 
         increment = self.scale * (context.draws.normals(self.dimension) @ self.factor)
-        state, accepted, probability = _metropolis(state, state.position + increment, context)
+        state, accepted = _metropolis(state, state.position + increment, context)
         if warmup:
             t = warmup.step - sweeps
-            self.scale = _nudge(self.scale, (2 + t / 10) ** -0.7, probability - self.target_accept)
+            self.scale = _nudge(self.scale, (2 + t / 10) ** -0.7, accepted - self.target_accept)
             # The offset keeps early steps from flattening the estimate. A numerator above one
             # forgets the way in from the start.
             self._learn(state.position, gain=3 / (t + 30 * self.dimension))
@@ -86,8 +88,8 @@ class AdaptiveMetropolis:
             context.stop.check()
             position = state.position.copy()
             position[i] += _BEST_STEP * self.factor[i, i] * context.draws.normals(1)[0]
-            state, accepted, probability = _metropolis(state, position, context)
-            self.factor[i, i] = _nudge(self.factor[i, i], gain, probability - _COORDINATE_ACCEPT)
+            state, accepted = _metropolis(state, position, context)
+            self.factor[i, i] = _nudge(self.factor[i, i], gain, accepted - _COORDINATE_ACCEPT)
             moves += accepted
         self.mean = state.position
         return state, (moves / self.dimension,)

@@ -5,13 +5,13 @@ Momenta live in the coordinates in which the metric makes the target look standa
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..random import Floats
 from .adaptation import LOG_STEP_LIMITS, DualAveraging, MassEstimator, scales_of, times, window_ends
-from .transition import Context, State, Warmup, acceptance_probability
+from .transition import Context, State, Warmup
 
 _DIVERGENCE = 1000
 _MOST_BOUNCES = 3
@@ -136,9 +136,7 @@ class Nuts:
     ) -> Segment | None:
         """The next 2**depth points, or None if they fail or turn back."""
         if depth == 0:
-            point, walled = self._leapfrog(end, step, context)
-            tally.walled |= walled
-            return self._leaf(point, tally)
+            return self._leaf(*self._leapfrog(end, step, context), tally)
         first = self._build(end, step, depth - 1, context, tally)
         second = first and self._build(first.far, step, depth - 1, context, tally)
         if first is None or second is None:
@@ -148,12 +146,15 @@ class Nuts:
         return None if turned else both
 
     @staticmethod
-    def _leaf(point: Point, tally: Tally) -> Segment | None:
+    def _leaf(point: Point, walled: bool, tally: Tally) -> Segment | None:
         tally.leapfrogs += 1
+        tally.walled |= walled
         if not math.isfinite(point.state.log_density):
             return None
         log_weight = (tally.initial_energy - point.energy()) / tally.leniency
-        tally.acceptance += acceptance_probability(log_weight)
+        # A bounce keeps the energy however long the step, so it must count against the step size.
+        if not (walled or math.isnan(log_weight)):
+            tally.acceptance += math.exp(min(log_weight, 0.0))
         if not log_weight >= -_DIVERGENCE:
             tally.divergent = True
             return None
@@ -186,8 +187,9 @@ class Nuts:
         start = Point(state, context.draws.normals(self.dimension))
 
         def is_short(step: float) -> bool:
-            error = start.energy() - self._leapfrog(start, step, context)[0].energy()
-            return abs(error) / _leniency(context, start.energy()) < -math.log(self.target_accept)
+            end, walled = self._leapfrog(start, step, context)
+            error = abs(start.energy() - end.energy()) / _leniency(context, start.energy())
+            return not walled and error < -math.log(self.target_accept)
 
         step = self.step_size
         if is_short(step):

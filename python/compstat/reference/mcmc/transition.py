@@ -93,7 +93,3 @@ class Transition(Protocol):
 
     def tuning(self) -> dict[str, Floats]:
         """The settings that the warm-up arrived at."""
-
-
-def acceptance_probability(log_ratio: float) -> float:
-    return 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))

@@ -4,7 +4,7 @@
 //! The warm-up opens with sweeps of single-coordinate moves. They find each coordinate's scale,
 //! which joint moves learn slowly when the scales differ by orders of magnitude.
 
-use super::transition::{Context, Decision, State, Transition, Warmup, nudge};
+use super::transition::{Context, State, Transition, Warmup, metropolis, nudge};
 use crate::Result;
 use crate::simd::reduce::combine_rows;
 
@@ -47,18 +47,17 @@ impl AdaptiveMetropolis {
     fn sweep(&mut self, state: &mut State, context: &mut Context, warmup: Warmup) -> Result<f64> {
         let dimension = self.dimension();
         let gain = if 2 * warmup.step < Self::sweeps(warmup) { 1.5 } else { 0.3 };
-        let mut accepted = 0.0;
+        let mut moves = 0.0;
         for (i, deviation) in self.factor.iter_mut().step_by(dimension + 1).enumerate() {
             context.stop.check()?;
             self.proposal.copy_from_slice(&state.position);
             self.proposal[i] += BEST_STEP * *deviation * context.draws.normal();
-            let decision = Decision::metropolis(state, &mut self.proposal, context)?;
-            *deviation =
-                nudge(deviation.ln(), gain, decision.probability() - COORDINATE_ACCEPT).exp();
-            accepted += f64::from(decision.accepted);
+            let accepted = metropolis(state, &mut self.proposal, context)?;
+            *deviation = nudge(*deviation, gain, accepted - COORDINATE_ACCEPT);
+            moves += accepted;
         }
         self.mean.copy_from_slice(&state.position);
-        Ok(accepted / dimension as f64)
+        Ok(moves / dimension as f64)
     }
 
     /// `Σ ← (1 - gain) Σ + gain δδᵀ`, by rotations of the factor, which keep it definite.
@@ -108,16 +107,16 @@ impl Transition for AdaptiveMetropolis {
         for (proposed, x) in self.proposal.iter_mut().zip(&state.position) {
             *proposed = x + self.scale * *proposed;
         }
-        let decision = Decision::metropolis(state, &mut self.proposal, context)?;
+        let accepted = metropolis(state, &mut self.proposal, context)?;
         if let Some(warmup) = context.warmup {
             let t = (warmup.step - Self::sweeps(warmup)) as f64;
-            let excess = decision.probability() - self.target_accept;
-            self.scale = nudge(self.scale.ln(), (2.0 + t / 10.0).powf(-0.7), excess).exp();
+            let excess = accepted - self.target_accept;
+            self.scale = nudge(self.scale, (2.0 + t / 10.0).powf(-0.7), excess);
             // The offset keeps early steps from flattening the estimate. A numerator above one
             // forgets the way in from the start.
             self.learn(&state.position, 3.0 / (t + 30.0 * dimension as f64));
         }
-        statistics[0] = f64::from(decision.accepted);
+        statistics[0] = accepted;
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use super::mass::{Mass, MassEstimator, window_ends};
 use super::metric::Metric;
 use super::step_size::{DualAveraging, LOG_LIMITS};
 use super::trajectory::{Point, Segment};
-use super::transition::{Context, State, Transition, Warmup, acceptance_probability};
+use super::transition::{Context, State, Transition, Warmup};
 use crate::Result;
 
 /// A rise in energy beyond this is a divergence.
@@ -71,7 +71,8 @@ impl Builder<'_, '_> {
 
     fn leaf(&mut self, segment: &mut Segment) -> Result<bool> {
         self.context.stop.check()?;
-        self.tally.walled |= self.end.leapfrog(self.step, self.metric, self.context.target)?;
+        let walled = self.end.leapfrog(self.step, self.metric, self.context.target)?;
+        self.tally.walled |= walled;
         self.tally.leapfrogs += 1.0;
         if !self.end.state.log_density.is_finite() {
             return Ok(false);
@@ -79,7 +80,10 @@ impl Builder<'_, '_> {
         let energy = self.end.energy();
         let log_weight =
             (self.initial_energy - energy) / leniency(self.context, self.initial_energy);
-        self.tally.acceptance += acceptance_probability(log_weight);
+        // A bounce keeps the energy however long the step, so it must count against the step size.
+        if !walled && !log_weight.is_nan() {
+            self.tally.acceptance += log_weight.min(0.0).exp();
+        }
         if log_weight.is_nan() || log_weight < -DIVERGENCE {
             self.tally.divergent = true;
             return Ok(false);
@@ -166,9 +170,10 @@ impl Nuts {
             let point = &mut self.ends[0];
             point.place(state, &self.momentum, &self.metric);
             let before = point.energy();
-            point.leapfrog(step, &self.metric, context.target)?;
-            Ok((before - point.energy()).abs() / leniency(context, before)
-                < -self.target_accept.ln())
+            let walled = point.leapfrog(step, &self.metric, context.target)?;
+            Ok(!walled
+                && (before - point.energy()).abs() / leniency(context, before)
+                    < -self.target_accept.ln())
         };
         let mut step = self.step_size;
         if is_short(step)? {

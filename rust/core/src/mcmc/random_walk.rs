@@ -1,6 +1,6 @@
 //! Random-walk Metropolis with independent normal increments.
 
-use super::transition::{Context, Decision, State, Transition, nudge};
+use super::transition::{Context, State, Transition, metropolis, nudge};
 use crate::Result;
 
 pub struct RandomWalk {
@@ -36,12 +36,12 @@ impl Transition for RandomWalk {
         {
             *proposed = x + self.factor * scale * context.draws.normal();
         }
-        let decision = Decision::metropolis(state, &mut self.proposal, context)?;
+        let accepted = metropolis(state, &mut self.proposal, context)?;
         if let (Some(warmup), Some(target)) = (context.warmup, self.target_accept) {
             let gain = (1.0 + warmup.step as f64 / 20.0).powf(-0.8);
-            self.factor = nudge(self.factor.ln(), gain, decision.probability() - target).exp();
+            self.factor = nudge(self.factor, gain, accepted - target);
         }
-        statistics[0] = f64::from(decision.accepted);
+        statistics[0] = accepted;
         Ok(())
     }
 

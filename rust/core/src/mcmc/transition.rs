@@ -101,41 +101,26 @@ pub trait Transition: Send {
     fn tuning(&self) -> Vec<(&'static str, Vec<f64>)>;
 }
 
-/// The outcome of a symmetric proposal.
-#[derive(Clone, Copy, Debug)]
-pub struct Decision {
-    pub accepted: bool,
-    log_ratio: f64,
-}
-
-impl Decision {
-    /// The Metropolis rule. On acceptance, `proposal` is left holding the old position.
-    #[inline(always)]
-    pub fn metropolis(
-        state: &mut State,
-        proposal: &mut Vec<f64>,
-        context: &mut Context,
-    ) -> Result<Self> {
-        let log_density = context.target.log_density(proposal)?;
-        let log_ratio = log_density - state.log_density;
-        let accepted = context.draws.accept(log_ratio);
-        if accepted {
-            std::mem::swap(&mut state.position, proposal);
-            (state.log_density, state.has_gradient) = (log_density, false);
-        }
-        Ok(Self { accepted, log_ratio })
+/// The Metropolis rule for a symmetric proposal: 1 if it is accepted, and 0 if not. On acceptance,
+/// `proposal` is left holding the old position.
+#[inline(always)]
+pub fn metropolis(
+    state: &mut State,
+    proposal: &mut Vec<f64>,
+    context: &mut Context,
+) -> Result<f64> {
+    let log_density = context.target.log_density(proposal)?;
+    let accepted = context.draws.accept(log_density - state.log_density);
+    if accepted {
+        std::mem::swap(&mut state.position, proposal);
+        (state.log_density, state.has_gradient) = (log_density, false);
     }
-
-    pub fn probability(self) -> f64 {
-        acceptance_probability(self.log_ratio)
-    }
-}
-
-pub fn acceptance_probability(log_ratio: f64) -> f64 {
-    if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() }
+    Ok(f64::from(accepted))
 }
 
 /// One Robbins-Monro step of a proposal's log scale, kept within what squares can hold.
-pub fn nudge(log_scale: f64, gain: f64, excess_acceptance: f64) -> f64 {
-    (log_scale + gain * excess_acceptance).clamp(-200.0, 200.0)
+///
+/// It is fed decisions, not their probabilities, so rounding in the density never reaches a scale.
+pub fn nudge(scale: f64, gain: f64, excess_acceptance: f64) -> f64 {
+    (scale.ln() + gain * excess_acceptance).clamp(-200.0, 200.0).exp()
 }

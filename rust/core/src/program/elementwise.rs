@@ -94,6 +94,8 @@ operations! {
         Multiply "multiply" (x, y) => x * y;
         Divide "divide" (x, y) => x / y;
         MultiplyAdd "multiply_add" (x, y, z) => x * y + z;
+        MultiplySubtract "multiply_subtract" (x, y, z) => x * y - z;
+        SubtractProduct "subtract_product" (x, y, z) => z - x * y;
         Negative "negative" (x) => -x;
         Absolute "absolute" (x) => x.abs();
         Sign "sign" (x) => if x > 0.0 { 1.0 } else if x < 0.0 { -1.0 } else { x.abs() };

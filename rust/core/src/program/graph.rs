@@ -8,6 +8,7 @@ use std::sync::Arc;
 use compstat_linalg::Product;
 
 use super::elementwise::Elementwise;
+use super::fuse::fuse_products;
 use crate::simd::Aligned;
 use crate::{Error, Result};
 
@@ -123,13 +124,21 @@ pub struct Graph {
 }
 
 impl Graph {
-    pub fn new(nodes: Vec<Node>, flow: Vec<Flow>, inputs: usize, outputs: usize) -> Result<Self> {
-        let sized = |size: usize| size > 0 && u32::try_from(size).is_ok();
-        Error::require(sized(inputs) && sized(outputs), "a graph needs inputs and outputs")?;
+    pub fn new(
+        mut nodes: Vec<Node>,
+        flow: Vec<Flow>,
+        inputs: usize,
+        outputs: usize,
+    ) -> Result<Self> {
+        let is_usable = |size: usize| size > 0 && u32::try_from(size).is_ok();
+        Error::require(
+            is_usable(inputs) && is_usable(outputs),
+            "a graph needs inputs and outputs",
+        )?;
         for (id, node) in nodes.iter().enumerate() {
             let sizes: Option<Vec<usize>> =
                 node.args.iter().map(|&arg| nodes[..id].get(arg).map(|arg| arg.size)).collect();
-            if !(sized(node.size) && sizes.is_some_and(|sizes| node.fits(&sizes, inputs))) {
+            if !(is_usable(node.size) && sizes.is_some_and(|sizes| node.fits(&sizes, inputs))) {
                 return Err(Error::Invalid(format!("node {id} does not fit its arguments")));
             }
         }
@@ -148,6 +157,7 @@ impl Graph {
         }
         children.sort_unstable();
         Error::require(children.into_iter().eq(0..flow.len()), "the branches do not form a tree")?;
+        fuse_products(&mut nodes, &flow);
         Ok(Self { nodes, flow, inputs, outputs })
     }
 

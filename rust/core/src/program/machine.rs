@@ -33,7 +33,7 @@ impl Machine {
                 match step {
                     Step::Scalars(scalars) => run_scalars(scalars, memory),
                     Step::Vector(instruction) => {
-                        run_vector(instruction, memory, &mut self.factoriser)
+                        run_vector(instruction, memory, &mut self.factoriser);
                     }
                     Step::Loop { len, body } => run_loop(*len, body, memory, &mut self.factoriser),
                 }

@@ -4,6 +4,7 @@
 //! place in memory and an instruction (`lower`), and a [`Machine`] runs the result.
 
 mod elementwise;
+mod fuse;
 mod graph;
 mod instruction;
 mod lanes;

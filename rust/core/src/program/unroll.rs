@@ -33,7 +33,7 @@ pub fn unroll(instruction: &Instruction, limit: usize) -> Option<Vec<Scalar>> {
     };
     match *kernel {
         Kernel::Map(op, _) => {
-            (0..out.len).for_each(|i| emit(op, i, [a, b, c].map(|arg| at(arg, i))))
+            (0..out.len).for_each(|i| emit(op, i, [a, b, c].map(|arg| at(arg, i))));
         }
         Kernel::Sum if a.len > 1 => {
             for i in 1..a.len {

@@ -111,7 +111,7 @@ mod tests {
 
     #[test]
     fn a_permutation_can_be_made_in_parts() {
-        let (address, mut whole, mut parts) = (Address::default(), [0; 3000], [0; 3000]);
+        let (address, mut whole, mut parts) = (Address::default(), vec![0; 3000], vec![0; 3000]);
         permutation(&address, 0, 3000, &mut whole);
         permutation(&address, 0, 1111, &mut parts);
         permutation(&address, 1111, 3000, &mut parts);

@@ -56,7 +56,8 @@ pub fn outlined<T>(body: impl FnOnce() -> T) -> T {
 pub fn copy(to: &mut [f64], from: &[f64]) {
     match (to, from) {
         ([a], [x]) => *a = *x,
-        ([a, b], [x, y]) => (*a, *b) = (*x, *y),
+        // One wide load would stall on two numbers that were just stored apart.
+        ([a, b], [x, y]) => (*a, *b) = (*x, *std::hint::black_box(y)),
         (to, from) => to.copy_from_slice(from),
     }
 }

@@ -1,0 +1,56 @@
+"""Statistical checkers. ``test_checkers.py`` shows that a wrong sampler fails each.
+
+Every tolerance comes from the Monte Carlo error, at a false-alarm rate of about 1e-5 a comparison.
+"""
+
+import warnings
+
+import numpy as np
+from scipy import stats
+
+FALSE_ALARM = 1e-5
+Z_LIMIT = stats.norm.isf(FALSE_ALARM / 2)
+
+
+def assert_follows(draws, law):
+    """Independent draws against a continuous law of SciPy's, by Kolmogorov and Smirnov's test."""
+    assert stats.kstest(np.ravel(draws), law.cdf).pvalue > FALSE_ALARM
+
+
+def assert_equally_likely(outcomes, possibilities):
+    counts = np.unique(outcomes, return_counts=True, axis=0)[1]
+    assert len(counts) == possibilities
+    assert stats.chisquare(counts).pvalue > FALSE_ALARM
+
+
+def standard_error(chains, batches=40):
+    """Of the mean of (chain, draw), by batch means: it owes nothing to the code under test."""
+    each = max(batches // len(chains), 1)
+    length = chains.shape[1] // each
+    means = chains[:, : each * length].reshape(-1, length).mean(axis=1)
+    inflation = stats.t.isf(FALSE_ALARM / 2, means.size - 1) / Z_LIMIT
+    return inflation * means.std(ddof=1) / np.sqrt(means.size)
+
+
+def assert_chain_mean(chains, expected, expected_error=0.0, *, resolution):
+    """``resolution`` is the largest standard error at which the check still means something."""
+    chains = np.asarray(chains, dtype=float)
+    error = standard_error(chains)
+    assert error < resolution, f"the standard error {error:.3g} is too large to tell"
+    distance = abs(chains.mean() - expected) / np.hypot(error, expected_error)
+    assert distance < Z_LIMIT, f"{chains.mean():.6g} is {distance:.1f} errors from {expected:.6g}"
+
+
+def assert_chain_follows(chains, law):
+    """Correlated draws against a law of SciPy's: the share below each of five quantiles."""
+    for share in (0.05, 0.25, 0.5, 0.75, 0.95):
+        assert_chain_mean(chains <= law.ppf(share), share, resolution=0.04)
+
+
+def quietly(function, *args, **kwargs):
+    """For runs that are short on purpose, or whose rare divergences are not the point."""
+    import compstat as cs
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cs.ConvergenceWarning)
+        return function(*args, **kwargs)

@@ -1,0 +1,41 @@
+"""Negative controls: each shared checker passes a right sampler and fails a slightly wrong one."""
+
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from support import checks
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def test_follows(rng):
+    draws = rng.normal(size=200_000)
+    checks.assert_follows(draws, stats.norm)
+    with pytest.raises(AssertionError):
+        checks.assert_follows(1.04 * draws, stats.norm)
+
+
+def test_equally_likely(rng):
+    checks.assert_equally_likely(rng.integers(6, size=200_000), 6)
+    with pytest.raises(AssertionError):
+        checks.assert_equally_likely(rng.integers(64, size=200_000) % 6, 6)
+    with pytest.raises(AssertionError):
+        checks.assert_equally_likely(rng.integers(5, size=1000), 6)
+
+
+def test_chains(rng):
+    chains = signal.lfilter([0.6], [1, -0.8], rng.normal(size=(4, 10_000)))
+    checks.assert_chain_follows(chains, stats.norm)
+    for wrong in (chains + 0.15, 1.15 * chains):
+        with pytest.raises(AssertionError, match="errors from"):
+            checks.assert_chain_follows(wrong, stats.norm)
+
+
+def test_chains_that_do_not_mix_cannot_hide_behind_their_error(rng):
+    stuck = np.repeat(rng.normal(size=(4, 1)), 1000, axis=1)
+    with pytest.raises(AssertionError, match="too large to tell"):
+        checks.assert_chain_mean(stuck, 0.0, resolution=0.05)
