@@ -141,7 +141,7 @@ TICKS, NOISE = itertools.count(), np.random.default_rng(1)
 REFUSED = [
     (
         lambda x: special.jv(0, x[0]),
-        r"`jv` cannot be traced at .*test_compile\.py, line \d+ \(`\(lambda",
+        r"`jv` cannot be traced at .*test_compile\.py, line \d+ \(`lambda",
     ),
     (swallows_the_failure, r"`jv`.*return special\.jv"),
     (lambda x: np.fft.fft(x).real.sum(), "numpy.fft.fft"),
