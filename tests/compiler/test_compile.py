@@ -155,6 +155,10 @@ REFUSED = [
     (lambda x: x.astype(np.float32).sum(), "astype"),
     (lambda x: (np.ma.masked_less(Y, 0) * x[0]).sum(), "converted to a plain array|masked"),
     (lambda x: cached(x[0]), "key"),
+    (lambda x: (float(x[0]) > 1) + (float(x[1]) > 1), r"int\(a\)"),
+    (lambda x: (pd.Series(Y) * x[0]).std(), "ddof"),
+    (lambda x: (pd.Series(Y) * x[0]).pow(2).sum(), "pandas method `pow`"),
+    (lambda x: (pd.Series([1, np.nan]) * x[0]).sum(), "dropna"),
     (stores_in_integers, "dtype=float"),
     (branch_per_observation, r"too many branches.*if y > x\[0\].*np\.where"),
     (iterates_to_convergence, "too many branches.*while abs"),
@@ -212,3 +216,11 @@ def test_the_core_refuses_a_malformed_graph(rust, nodes, flow):
 
     with pytest.raises(ValueError, match=r"node|operation|branch"):
         _native.Program(nodes, [], flow, 1, 1)
+
+
+def test_shares_off_the_simplex_have_no_density(rust):
+    for density in (
+        lambda x: stats.dirichlet.logpdf([*x, 1 - sum(x)], [1, 1, 1]),
+        lambda x: stats.multinomial.logpmf([3, 2, 0], 5, [*x, 1 - sum(x)]),
+    ):
+        assert np.isnan(cs.compile(density, [0.2, 0.3])([0.9, 0.9]))

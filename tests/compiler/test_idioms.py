@@ -22,6 +22,7 @@ X, ELSEWHERE = np.array([0.3, -0.7, 1.4]), np.array([0.8, -0.2, 0.5])
 Y = np.array([1.0, -0.5, 2.0, 0.25, -1.5])
 GROUP = np.array([0, 2, 1, 1, 0])
 SCRATCH = np.zeros(3)
+SCRATCH_TAIL = SCRATCH[1:]
 TABLE = {"y": Y, "sizes": [1, 2], "nested": {"group": GROUP}}
 RECORD = namedtuple("Record", "y group")(Y, GROUP)
 SPACE = types.SimpleNamespace(y=Y)
@@ -210,6 +211,10 @@ class Base:
 
 
 class Model(Base):
+    @classmethod
+    def of(cls, x):
+        return cls(np.array([x[0], x[2]]))
+
     @property
     def centred(self):
         return self.y - self.y.mean()
@@ -231,6 +236,21 @@ class Kernel:
 
 def builds_an_object(x):
     return Kernel(x[0])(abs(Y)).sum()
+
+
+def builds_objects_of_its_own_classes(x):
+    model = Model(Y * x[1])
+    assert isinstance(model, Base)
+    return model(x) + Model.link(x[0]) + Model.of(x).y.prod()
+
+
+def writes_through_a_captured_view(x):
+    SCRATCH[1] = x[0] ** 3
+    return SCRATCH_TAIL[0] * x[1]
+
+
+def frame_times_vector(x):
+    return np.sum((PANDAS[["y", "g"]] @ x[:2] - PANDAS[PANDAS.y < 9].dot(x[1:])) ** 2)
 
 
 IDIOMS = {

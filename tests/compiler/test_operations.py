@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg as sl
 import scipy.sparse
 from scipy import integrate, special, stats
+from scipy.spatial import distance
 
 from support.calculus import assert_compiles_right
 
@@ -125,6 +126,12 @@ CASES = {
     "inverse": lambda x: [np.linalg.inv(spd(x)), np.linalg.matrix_power(spd(x) / 3, 3), np.linalg.inv(np.stack([spd(x), SPD]))[0]],
     "norms": lambda x: [np.linalg.norm(x), np.linalg.norm(x, 1), np.linalg.norm(x, np.inf), np.linalg.norm(x, 3), np.linalg.norm(matrix(x)), *np.linalg.norm(matrix(x), axis=1)],
     "zero distances": lambda x: np.exp(-np.sqrt((Y[:, None] - Y) ** 2 / x[0] ** 2)) + (abs(Y[:, None] - Y) / x[0]) ** x[3],
+    "ties": lambda x: np.maximum(x - X, 0) + np.minimum(x - X, 0) + special.logsumexp(Y, b=x - X + (Y > 0)),
+    "piecewise": lambda x: np.piecewise(x, [x < 0, x > 1], [lambda v: v**2, 3.0, np.sin]),
+    "NaN in max": lambda x: [max(-2.0, np.log(x[1])) + x[0], min(x[0] ** 2, np.log(x[1]))],
+    "large arguments": lambda x: [special.betaln(2, np.exp(40 * x[0] + 5)), stats.t.logpdf(Y[0], np.exp(35 + x[0])), stats.t.logpdf(x[0], np.inf), special.betaln(120 + x[0], 7), special.binom(3 + x[0], 2)],
+    "infinite data": lambda x: [*stats.norm.cdf([-np.inf, 0, np.inf], x[0], x[2]), *(1 / (1 + (x[0] / COUNTS) ** x[2])), 1 / (1 + np.exp(900 * x[2] + x[0] ** 2)), np.nansum((A * GAPS[:, None] @ x) ** 2)],
+    "distances": lambda x: [*distance.cdist(A[:3] / x, A[3:] / x).ravel(), *integrate.cumulative_trapezoid(x**2, Y, initial=0), *spd(x)[np.diag_indices_from(spd(x))], *spd(x).flat[::7]],
     # scipy.stats
     **{f"stats.{name}": (lambda x, name=name: getattr(stats, name).logpdf(share(Y / 3), x[1], 2 + x[0])) for name in (
         "norm", "halfnorm", "cauchy", "halfcauchy", "laplace", "logistic", "gumbel_r", "uniform", "expon",

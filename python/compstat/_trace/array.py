@@ -95,6 +95,12 @@ class Traced(StandIn):
     def real(self) -> Any:
         return self if self.dtype.kind != "c" else self._other_attribute("real")
 
+    @property
+    def flat(self) -> Any:
+        if not self.cells().flags.c_contiguous:
+            return self._other_attribute("flat")
+        return self.reshape(-1)
+
     # Arithmetic with a series gives a series in plain Python, and a stand-in here.
     @property
     def values(self) -> Any:

@@ -91,7 +91,7 @@ class _Box:
             self._limit(node.args[0], -limit, upper=False)
         elif node.op in ("add", "subtract", "multiply", "divide"):
             self._limit_affine(node, limit, upper)
-        elif node.op == ("maximum" if upper else "minimum") and np.size(limit) == 1:
+        elif _op_of(node) == ("maximum" if upper else "minimum") and np.size(limit) == 1:
             for arg in _extremes_of(node):
                 self._limit(arg, limit, upper=upper)
 
@@ -126,14 +126,24 @@ def _is_shallow(node: Node) -> bool:
     return False
 
 
+def _op_of(node: Node) -> str:
+    """Python's ``max`` and ``min`` are recorded as choices."""
+    if node.op == "select" and node.args[0].op == "less":
+        compared, chosen = node.args[0].args, node.args[1:]
+        return (
+            "minimum" if compared == chosen else "maximum" if compared == chosen[::-1] else "select"
+        )
+    return node.op
+
+
 def _extremes_of(node: Node) -> list[Node]:
     """All that a nest of maxima, or of minima, ranges over."""
     leaves, pending = [], [node]
     read: dict[Node, Any] = {}
     while pending:
         part = pending.pop()
-        if part.op in (node.op, "concatenate"):
-            pending.extend(part.args)
+        if _op_of(part) in (_op_of(node), "concatenate"):
+            pending.extend(part.args[part.op == "select" :])
         elif part.op == "slice" and _inputs_of(part) is None:
             # The halves of a reduction count once they cover their whole.
             whole = part.args[0]

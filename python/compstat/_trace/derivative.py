@@ -11,7 +11,7 @@ import numpy as np
 
 from . import vectors
 from .graph import Node, Operand, ancestors, apply, repeat, single
-from .partials import CHOICES, FLAT, PARTIALS
+from .partials import CHOICES, FLAT, PARTIALS, SATURATING
 
 
 class Adjoint(NamedTuple):
@@ -149,7 +149,7 @@ def _elementwise(node: Node, adjoint: Adjoint) -> Iterator[tuple[Node, Adjoint]]
                 vector * node.size if vector.size == 1 else vectors.total(vector)
             )
         if term is not None:
-            yield arg, term
+            yield arg, Adjoint.of(term.value(), True) if (node.op, position) in SATURATING else term
 
 
 def _partial(node: Node, position: int, adjoint: Adjoint) -> Adjoint | None:
@@ -169,9 +169,7 @@ def _partial(node: Node, position: int, adjoint: Adjoint) -> Adjoint | None:
     rule = PARTIALS[node.op][position]
     if rule is None:
         return None
-    term = adjoint.times(rule(node, *node.args))
-    # A term of minus infinity has no share in a logaddexp, and often no finite slope either.
-    return Adjoint.of(term.value(), True) if node.op in ("logaddexp", "expit") else term
+    return adjoint.times(rule(node, *node.args))
 
 
 def _structured(node: Node, adjoint: Adjoint) -> Iterator[tuple[Node, Adjoint]]:
@@ -210,6 +208,7 @@ def _pulled(node: Node, position: int, bar: Node) -> Node:
         return graph.node("cumsum", (bar,), node.size, (width, 1 - reverse))
     if node.op == "matmul":
         (a, b), (m, k, n), (flip_a, flip_b) = node.args, node.settings[:3], node.settings[3:]
+        a, b = _without_gaps(a), _without_gaps(b)
         if position == 0 and flip_a:
             return vectors.matmul(b, bar, k, n, m, bool(flip_b), True)
         if position == 0:
@@ -238,3 +237,10 @@ def _pulled(node: Node, position: int, bar: Node) -> Node:
     inner = halved * vectors.matmul(node, bar, n, n, n, True, False)
     left = vectors.solve_lower(node, inner + vectors.transpose(inner, n), True)
     return halved * vectors.solve_lower(node, vectors.transpose(left, n), True)
+
+
+def _without_gaps(node: Node) -> Node:
+    """Missing data either is masked out, or makes the value NaN. So it adds nothing to a slope."""
+    if node.op == "constant" and np.isnan(node.value).any():
+        return node.graph.constant(np.where(np.isnan(node.value), 0.0, node.value))
+    return node

@@ -92,11 +92,13 @@ def _explain(
     """Raise, unless the function is so ill-conditioned that rounding explains the difference."""
     if not agree(np.ravel(plain(x)), wanted, 0.0):
         raise UntraceableError("the function gives different values at the same point", _PURE)
-    jitters = [np.ravel(plain(x + step * np.spacing(x))) - wanted for step in (-64, -4, 4, 64)]
+    nudge = np.spacing(np.maximum(abs(x), np.minimum(1e4 * abs(x), 1)))
+    jitters = [np.ravel(plain(x + step * nudge)) - wanted for step in (-64, -4, 4, 64)]
     noise = np.max(np.abs(jitters), axis=0)
     if not agree(found, wanted, slack + 30 * np.where(np.isfinite(noise), noise, 0.0)):
         raise UntraceableError(
             f"the function gives {show(wanted.squeeze())} where its compiled form gives "
             f"{show(found.squeeze())} (a difference of {np.max(abs(found - wanted)):.3g})",
-            _PURE + " Compute in float64.",
+            "It may keep hidden state, compute in less than float64, or rely on something that "
+            "docs/compiler.md lists under 'Where compiled code differs'.",
         )

@@ -66,6 +66,7 @@ def _normal_mass(a: Any, b: Any) -> Any:
 
 
 def _student(z: Any, df: Any) -> Any:
+    df = np.minimum(df, 1e30)  # already the normal law, which infinity would make NaN
     return -betaln(0.5, df / 2) - 0.5 * np.log(df) - (df + 1) / 2 * np.log1p(z**2 / df)
 
 
@@ -188,13 +189,15 @@ def _dirichlet(tape: Tape, x: Any, alpha: Any) -> Any:
     if len(x) < len(alpha):
         x = np.concatenate([x, 1 - np.sum(x, axis=0, keepdims=True)])
     kernel = np.sum(xlogy(alpha - 1, x.T), axis=-1)
-    return kernel + gammaln(np.sum(alpha)) - np.sum(gammaln(alpha))
+    valid = np.all(x >= 0) & np.all(abs(np.sum(x, axis=0) - 1) <= 1e-9) & np.all(alpha > 0)
+    return kernel + np.where(valid, gammaln(np.sum(alpha)) - np.sum(gammaln(alpha)), np.nan)
 
 
 def _multinomial(tape: Tape, x: Any, n: Any, p: Any) -> Any:
     x, p = tape.array(x), tape.array(p)
     value = gammaln(tape.array(n) + 1) + np.sum(xlogy(x, p) - gammaln(x + 1), axis=-1)
-    return np.where(np.sum(x, axis=-1) == n, value, -np.inf)[()]
+    valid = np.all(p >= 0, axis=-1) & (abs(np.sum(p, axis=-1) - 1) <= 1e-9)
+    return np.where(valid, np.where(np.sum(x, axis=-1) == n, value, -np.inf), np.nan)[()]
 
 
 _MULTIVARIATE: dict[str, Formula] = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -62,10 +63,19 @@ class StandIn:
 
     def __getattr__(self, name: str) -> Any:
         if name in METHODS:
-            return lambda *args, **kwargs: self.tape.call(getattr(np, name), (self, *args), kwargs)
+            return functools.partial(self._method, name)
+        if self.tape.met_series and not name.startswith("_") and not hasattr(np.ndarray, name):
+            self.tape.fail(f"the pandas method `{name}` cannot be traced", "Use .to_numpy() first.")
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(f"'numpy.ndarray' object has no attribute {name!r}")
         return self._other_attribute(name)
+
+    def _method(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
+        if name in ("std", "var") and self.tape.met_series and "ddof" not in kwargs:
+            self.tape.fail(
+                f"`.{name}()` means one thing in pandas and another in NumPy", "Give ddof."
+            )
+        return self.tape.call(getattr(np, name), (self, *args), kwargs)
 
     def _other_attribute(self, name: str) -> Any:
         self.tape.fail(f"the array attribute `{name}` cannot be traced")

@@ -99,8 +99,16 @@ PARTIALS: dict[str, tuple[Rule | None, ...]] = {
 CHOICES: dict[str, Callable[..., Node]] = {
     "select": lambda condition, x, y: condition,
     "maximum": lambda x, y: x >= y,
-    "minimum": lambda x, y: x <= y,
+    # Ties go opposite ways, so that max(x, 0) + min(x, 0) has the slope of x.
+    "minimum": lambda x, y: x < y,
 }
 
 # Flat wherever they have a slope at all. Only helper arguments read "decay".
 FLAT = {"constant", "less", "less_equal", "equal", "sign", "floor", "rint", "search", "decay"}
+
+# An infinite value of these arguments can give a finite result, with a slope of exactly zero. That
+# zero must win over the infinite slopes on the way there.
+SATURATING = {
+    *((op, 0) for op in ("exp", "expm1", "expit", "tanh", "erf", "erfc", "log_ndtr", "arctan2")),
+    *(("logaddexp", 0), ("logaddexp", 1), ("divide", 1), ("power", 0)),
+}

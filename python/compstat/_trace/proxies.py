@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import abc
 import math
 import types
 from collections.abc import Callable, Iterator
@@ -101,8 +102,10 @@ def _special_method(name: str) -> Callable[..., Any]:
             return True if name == "__bool__" else NotImplemented
         if isinstance(found, types.FunctionType) and not is_library(found.__module__):
             return world.adopt(found)(self, *args, **kwargs)
+        if args and name[2:-2] in _OPERATORS and is_symbolic(args[0]):
+            return getattr(world.tape.array(self._real), name)(args[0])
         result = found(self._real, *world.tape.unwrap(args), **kwargs)
-        return world.adopt(result) if name == "__getitem__" else result
+        return world.adopt(result) if name[2:-2] in ("getitem", *_OPERATORS) else result
 
     return method
 
@@ -113,25 +116,29 @@ for _name in (*_OPERATORS, *UNARY, *_PROTOCOLS):
     setattr(Instance, f"__{_name}__", _special_method(f"__{_name}__"))
 
 
-class Series(Instance):
-    """A Polars series, which would not leave ``series + stand_in`` to the stand-in."""
+class Class(Forwarding):
+    """A plain class of the user's. What it makes lives in a proxy, so its methods are copies."""
+
+    @staticmethod
+    def suits(kind: Any) -> bool:
+        plain = type(kind) in (type, abc.ABCMeta) and kind.__new__ is object.__new__
+        return plain and not is_library(kind.__module__)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        instance = Instance(self._world, object.__new__(self._real))
+        if isinstance(self._real.__init__, types.FunctionType):
+            self._world.adopt(self._real.__init__)(instance, *args, **kwargs)
+        return instance
+
+
+class Table(Instance):
+    """A frame or a Polars series, which would not leave ``table @ stand_in`` to the stand-in."""
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.array(self._real, dtype=dtype, copy=copy)
 
-
-def _series_operator(name: str) -> Callable[..., Any]:
-    def method(self: Series, other: Any) -> Any:
-        tape = self._world.tape
-        if is_symbolic(other):
-            return getattr(tape.array(self), name)(other)
-        return self._world.adopt(getattr(self._real, name)(tape.unwrap(other)))
-
-    return method
-
-
-for _name in _OPERATORS:
-    setattr(Series, f"__{_name}__", _series_operator(f"__{_name}__"))
+    def dot(self, other: Any) -> Any:
+        return self @ other
 
 
 class Sparse(Instance):

@@ -45,9 +45,15 @@ def _extreme(real: Callable[..., Any], ufunc: Any) -> Callable[..., Any]:
         values = list(args[0] if len(args) == 1 else args)
         if kwargs or not is_symbolic(values) or any(isinstance(x, list | tuple) for x in values):
             return real(values, **kwargs)
-        return functools.reduce(ufunc, values)
+        # Unlike NumPy, Python keeps the first of two values unless the second beats it, NaN or not.
+        beats = np.greater if ufunc is np.maximum else np.less
+        return functools.reduce(lambda best, x: _where(beats(x, best), x, best), values)
 
     return extreme
+
+
+def _where(condition: Any, x: Any, y: Any) -> Any:
+    return np.where(condition, x, y) if is_symbolic(condition) else x if condition else y
 
 
 def _sum(values: Any, /, start: Any = 0) -> Any:
@@ -72,7 +78,13 @@ def _len(value: Any) -> Any:
 def _isinstance(value: Any, kinds: Any) -> bool:
     if isinstance(value, Traced):
         value = np.zeros(1 if value.shape else (), value.dtype)[()]
-    return isinstance(value._real if issubclass(type(value), Proxy) else value, kinds)
+    return isinstance(
+        _real(value), tuple(map(_real, kinds)) if type(kinds) is tuple else _real(kinds)
+    )
+
+
+def _real(value: Any) -> Any:
+    return value._real if issubclass(type(value), Proxy) else value
 
 
 BUILTINS: dict[str, Any] = vars(builtins) | {

@@ -37,6 +37,7 @@ class Tape:
         self.decisions: dict[Node, bool] = {}
         self.failure: UntraceableError | None = None
         self.last_branch = ""
+        self.met_series = False
 
     def fail(self, problem: str, remedy: str = _REWRITE) -> NoReturn:
         """The failure is kept, so that it counts even if the function catches it."""
@@ -125,6 +126,13 @@ class Tape:
         if masked or real.dtype.kind not in "biuf":
             what = "a masked array" if masked else f"data of type {real.dtype}"
             self.fail(f"{what} meets the parameters", "Use plain arrays of real numbers.")
+        if hasattr(value, "iloc"):
+            self.met_series = True
+            if np.isnan(real).any():
+                self.fail(
+                    "a pandas object with missing values meets the parameters",
+                    "Use .dropna(), or .to_numpy() and np.nansum.",
+                )
         return Traced.of_cells(self, real, real.dtype)
 
     def cells(self, value: Any, kinds: list[str]) -> Any:

@@ -16,13 +16,14 @@ import numpy as np
 
 from . import cells
 from .failure import is_library
-from .proxies import Concatenator, Forwarding, Function, Instance, Parent, Series, Sparse
+from .proxies import Class, Concatenator, Forwarding, Function, Instance, Parent, Sparse, Table
 from .python_builtins import BUILTINS, NUMBER_TYPES
 from .tape import Tape
 
 # A larger array is shown read-only instead of being copied for each path.
 _LARGEST_COPY = 1 << 23
 
+_TABLES = {("pandas", "DataFrame"), ("polars", "DataFrame"), ("polars", "Series")}
 _NUMERICAL = ("numpy", "scipy", "math")
 _PLAIN = (int, float, complex, str, bytes, bool, type(None), range, slice, np.generic, enum.Enum)
 
@@ -53,7 +54,7 @@ class World:
         if kind is np.ndarray:
             return self._array(value)
         if isinstance(value, type):
-            return NUMBER_TYPES.get(value, value)
+            return Class(self, value) if Class.suits(value) else NUMBER_TYPES.get(value, value)
         if kind is list:
             copy = self._keep(value, [])
             copy.extend(value if _is_long_and_plain(value) else map(self.adopt, value))
@@ -73,7 +74,7 @@ class World:
         if kind is types.FunctionType and not is_library(value.__globals__.get("__name__")):
             return self._function(value)
         if kind is types.MethodType and (owner := self.adopt(value.__self__)) is not value.__self__:
-            if isinstance(owner, Instance) and not is_library(value.__module__):
+            if issubclass(type(owner), Instance | Class) and not is_library(value.__module__):
                 return types.MethodType(self.adopt(value.__func__), owner)
             return getattr(owner, value.__name__)
         return self._other(value)
@@ -91,8 +92,8 @@ class World:
             return self.adopt(value.py_func)
         if module.startswith("scipy.sparse"):
             return Sparse(self, value)
-        if module.startswith(("polars.series", "polars.dataframe")):
-            return Series(self, value) if kind.__name__ == "Series" else Instance(self, value)
+        if (module.partition(".")[0], kind.__name__) in _TABLES:
+            return Table(self, value)
         home = str(getattr(value, "__module__", "")).partition(".")[0]
         if isinstance(value, np.ufunc) or (callable(value) and home in _NUMERICAL):
             return Function(self, value)
@@ -104,6 +105,21 @@ class World:
         return value
 
     def _array(self, value: Any) -> Any:
+        owner = value.base
+        if (
+            type(owner) is np.ndarray
+            and owner.nbytes <= _LARGEST_COPY
+            and owner.dtype == value.dtype
+            and owner.flags.forc
+            and value.size
+            and value.dtype.kind in "biuf"
+        ):
+            # A view of the copy, so that a write through one name shows under the other.
+            memory = self.adopt(owner).cells().ravel("K")
+            offset = value.ctypes.data - owner.ctypes.data
+            return self.tape.wrap(
+                np.ndarray(value.shape, value.dtype, memory, offset, value.strides)
+            )
         if value.nbytes <= _LARGEST_COPY:
             return self.tape.wrap(cells.without_references(value))
         view = value.view()
@@ -134,7 +150,7 @@ class World:
         if not args:
             caller = sys._getframe(1)
             args = caller.f_locals["__class__"], caller.f_locals[caller.f_code.co_varnames[0]]
-        return Parent(self, super(*args))
+        return Parent(self, super(self.tape.unwrap(args[0]), *args[1:]))
 
     def _import(self, *args: Any, **kwargs: Any) -> Any:
         return self.adopt(builtins.__import__(*args, **kwargs))

@@ -36,7 +36,12 @@ def broadcast(tape: Any, formula: Formula, result: str, *operands: Any, dtype: A
         *[flattened(x, shape) if type(x) is Traced else tape.graph.number(x) for x in arrays]
     )
     if result == "alike" and dtype == BOOLEAN:
-        node = truth(node)  # True + True is True
+        if not shape and not vectors.is_truth(node) and node.op == "add":
+            tape.fail(
+                "True + True is 2 in Python and True in NumPy, and either could be meant",
+                "Write int(a) + int(b), or a | b.",
+            )
+        node = truth(node)
     return Traced.of_node(tape, node, shape, dtype)
 
 
@@ -73,7 +78,20 @@ def _ignoring_nan(op: str) -> Formula:
 
 
 def _betaln(a: Node, b: Node) -> Node:
-    return gammaln(a) + gammaln(b) - gammaln(a + b)
+    """For a large argument, two of the three terms would cancel: Stirling's series joins them."""
+    large, small = select(a > b, a, b), select(a > b, b, a)
+
+    def remainder(x: Node) -> Node:
+        return (1 / 12 - (1 / 360 - 1 / (1260 * x * x)) / (x * x)) / x
+
+    leading = small - (large - 0.5) * log1p(small / large) - small * log(a + b)
+    series = leading + (remainder(large) - remainder(a + b))
+    return gammaln(small) + select(large > 100, series, gammaln(large) - gammaln(a + b))
+
+
+def _binomial(n: Node, k: Node) -> Node:
+    sign = _gamma_sign(n + 1) * _gamma_sign(k + 1) * _gamma_sign(n - k + 1)
+    return sign * exp(-_betaln(n - k + 1, k + 1)) / _absolute(n + 1)
 
 
 def _gamma_sign(x: Node) -> Node:
@@ -123,6 +141,7 @@ FORMULAS: dict[str, dict[str, Formula]] = {
         "psi": lambda x: apply("polygamma", 0.0, x),
         "loggamma": lambda x: select(x < 0, math.nan, gammaln(x)),
         "betaln": _betaln,
+        "binom": _binomial,
         "beta": lambda a, b: (
             exp(_betaln(a, b)) * _gamma_sign(a) * _gamma_sign(b) * _gamma_sign(a + b)
         ),
@@ -203,6 +222,15 @@ def _select(tape: Any, condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
         default = _where(tape, condition, choice, default)
     return default
+
+
+@on_array("numpy.piecewise")
+def _piecewise(x: Any, condlist: Any, funclist: Any) -> Any:
+    """Each function sees all of ``x``, so it must work element by element."""
+    conditions = condlist if isinstance(condlist, list | tuple) else [condlist]
+    pieces = [piece(x) if callable(piece) else piece for piece in funclist]
+    default = pieces.pop() if len(pieces) > len(conditions) else 0.0
+    return _select(x.tape, conditions[::-1], pieces[::-1], default + np.zeros(x.shape))
 
 
 @on_array("numpy.clip")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from .. import vectors
-from ..array import FLOAT, INTEGER, Traced
+from ..array import FLOAT, INTEGER, Traced, is_symbolic
 from .registry import RULES, on_array, only_if
 
 # A sum over so short an axis is faster as additions of its slices.
@@ -133,14 +133,18 @@ on_array("numpy.argmin")(lambda a, axis=None: _argmax(-1.0 * a, axis))
 def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
     if b is not None:
         a, b = np.broadcast_arrays(a, a.tape.array(b))
-        a = np.where(b == 0, -np.inf, a)
+        counted = np.where(b == 0, -np.inf, a)
+        a = a if is_symbolic(b) else counted
     elif _count(a, axis) <= 3:
         return _folding(np.logaddexp)(a * 1.0, axis, keepdims=keepdims)
     # The shift cancels. Rounding it spares the derivative the work of finding that out.
-    largest = np.rint(_max(a, axis, keepdims=True))
+    largest = np.rint(np.max(a if b is None else counted, axis, keepdims=True))
     shift = np.where(np.isfinite(largest), largest, 0.0)
     terms = np.exp(np.where(a == -np.inf, -np.inf, a - shift))
-    result = np.log(_sum(terms if b is None else b * terms, axis, keepdims=True)) + shift
+    result = (
+        np.log(np.sum(terms if b is None else np.minimum(terms, 1e308) * b, axis, keepdims=True))
+        + shift
+    )
     return result if keepdims else result.squeeze(_axes(a, axis))[()]
 
 

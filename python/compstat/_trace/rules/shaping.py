@@ -123,3 +123,11 @@ def _copyto(dst: Any, src: Any) -> None:
 @on_array("numpy.linspace")
 def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
     return start + np.multiply.outer(np.linspace(0, 1, num, endpoint), stop - start)
+
+
+def _from_shape(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda a, *args, **kwargs: function(np.empty(a.shape, bool), *args, **kwargs)
+
+
+for _function in (np.diag_indices_from, np.tril_indices_from, np.triu_indices_from):
+    on_array(f"numpy.{_function.__name__}")(_from_shape(_function))

@@ -40,3 +40,18 @@ def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
         dx = np.diff(x if x.ndim == 1 else np.moveaxis(x, axis, -1))
     y = np.moveaxis(y, axis, -1)
     return np.sum(dx * (y[..., 1:] + y[..., :-1]), axis=-1) / 2
+
+
+@on_array("scipy.integrate.cumulative_trapezoid")
+def _cumulative_trapezoid(y: Any, x: Any = None, dx: Any = 1.0, *, initial: Any = None) -> Any:
+    sums = np.cumsum(
+        (dx if x is None else np.diff(y.tape.array(x))) * (y[..., 1:] + y[..., :-1]) / 2, axis=-1
+    )
+    return sums if initial is None else np.concatenate([np.zeros((*y.shape[:-1], 1)), sums], -1)
+
+
+@on_array("scipy.spatial.cdist")
+def _cdist(XA: Any, XB: Any, metric: str = "euclidean") -> Any:
+    only_if(metric in ("euclidean", "sqeuclidean"))
+    squares = np.sum((XA[:, None] - XA.tape.array(XB)) ** 2, axis=-1)
+    return np.sqrt(squares) if metric == "euclidean" else squares
