@@ -3,8 +3,7 @@
 import functools
 import importlib
 import os
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal, cast
@@ -15,7 +14,7 @@ VERSION = "0.1.0"
 
 Name = Literal["rust", "numpy"]
 
-_chosen: ContextVar[Name | None] = ContextVar("compstat_backend", default=None)
+_chosen: ContextVar[tuple[Name, ...]] = ContextVar("compstat_backend", default=())
 
 
 def backend(name: Name) -> AbstractContextManager[None]:
@@ -28,16 +27,20 @@ def backend(name: Name) -> AbstractContextManager[None]:
     ...     cs.random.Generator(1).integers(10, size=4)
     array([3, 7, 8, 3])
     """
-    return _using(_checked(name, "name"))
+    return _Block(_checked(name, "name"))
 
 
-@contextmanager
-def _using(name: Name) -> Iterator[None]:
-    token = _chosen.set(name)
-    try:
-        yield
-    finally:
-        _chosen.reset(token)
+class _Block:
+    """Unlike a generator's context manager, this can be entered again and again."""
+
+    def __init__(self, name: Name) -> None:
+        self._name = name
+
+    def __enter__(self) -> None:
+        _chosen.set((self._name, *_chosen.get()))
+
+    def __exit__(self, *_: object) -> None:
+        _chosen.set(_chosen.get()[1:])
 
 
 def _checked(name: str, argument: str) -> Name:
@@ -70,7 +73,8 @@ _default: Name | None = None
 
 def active() -> Name:
     """The back end that a call made now would use."""
-    return _chosen.get() or _default or _choose_default()
+    blocks = _chosen.get()
+    return blocks[0] if blocks else _default or _choose_default()
 
 
 def _choose_default() -> Name:

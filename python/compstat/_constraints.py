@@ -5,8 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _state
 from . import _validate as validate
 from ._transforms import Box, Increments, StickBreaking, Transform
+
+_FORMAT = "compstat.Constraint"
 
 
 class Constraint:
@@ -16,7 +19,7 @@ class Constraint:
     _transform: Transform
 
     def __init__(self, value: ArrayLike) -> None:
-        self._given = value
+        self._names = validate.names_of(value)
         self._value = validate.finite(value, f"the value of {type(self).__name__}")
         self._transform = self._make_transform(self._value.shape)
         self._check(self._value, f"the value of {type(self).__name__}")
@@ -37,6 +40,16 @@ class Constraint:
 
     def _settings(self) -> dict[str, Any]:
         return {}
+
+    def __getstate__(self) -> _state.State:
+        return _state.stamped(
+            _FORMAT, 1, value=self._value, names=self._names, settings=self._settings()
+        )
+
+    def __setstate__(self, state: _state.State) -> None:
+        _state.check(state, _FORMAT, 1)
+        type(self).__init__(self, state["value"], **state["settings"])
+        self._names = state["names"]
 
     def __repr__(self) -> str:
         settings = "".join(f", {name}={validate.show(x)}" for name, x in self._settings().items())

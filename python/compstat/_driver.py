@@ -4,13 +4,14 @@ Units advance in turn, a slice of time each, so that they stay level and the loa
 Threads live for one call only, which leaves no pool for ``fork`` to break.
 """
 
+import contextlib
 import contextvars
 import itertools
 import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ._backend import kernels
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _SLICE_SECONDS = 0.05
 _QUIET_SECONDS = 1.0
+_PATIENCE_SECONDS = 0.25
 
 
 class Unit(Protocol):
@@ -46,6 +48,16 @@ def drive(units: Sequence[Unit], *, threads: int, progress: bool | None, label: 
             work.on_threads(min(threads, len(units)), bar.update)
     finally:
         bar.close()
+
+
+@contextlib.contextmanager
+def partial_on_interrupt() -> Iterator[None]:
+    """Gives every ``KeyboardInterrupt`` a ``partial``: None if it came before any work."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt).setdefault("partial", None)
+        raise
 
 
 class _Work:
@@ -82,8 +94,10 @@ class _Work:
                     while_waiting()
         finally:
             self._halt()
+            # A worker deep in one long step is left to finish it, so that Ctrl-C is answered.
+            deadline = time.perf_counter() + _PATIENCE_SECONDS
             for event in finished:
-                event.wait()
+                event.wait(max(deadline - time.perf_counter(), 0))
         if self._errors:
             raise self._errors[0]
 

@@ -29,6 +29,7 @@ class Layout:
         self.named = isinstance(init, Mapping)
         self.parameters: list[Parameter] = []
         self.labels: list[str] = []
+        self._names: dict[str, list[Any] | None] = {}
         self.size = self.dimension = 0
         for name, start in (init if self.named else {"x": init}).items():
             if not isinstance(name, str):
@@ -49,7 +50,8 @@ class Layout:
         )
         places = slice(self.size, size), slice(self.dimension, dimension)
         self.parameters.append(Parameter(name, shape, constraint, *places))
-        self.labels += _labels(name, shape, constraint._given if constraint else start)
+        self._names[name] = constraint._names if constraint else validate.names_of(start)
+        self.labels += _labels(name, shape, self._names[name])
         self.size, self.dimension = size, dimension
 
     def check_signature(self, function: Callable[..., Any], name: str) -> None:
@@ -73,6 +75,10 @@ class Layout:
         parts = []
         for name, shape, constraint, *_ in self.parameters:
             where, value = self._where(argument, name), start[name] if self.named else start
+            given, wanted = (
+                value._names if isinstance(value, Constraint) else validate.names_of(value),
+                self._names[name],
+            )
             if isinstance(value, Constraint):
                 if not _same_kind(value, constraint):
                     raise ValueError(f"{where} is {value}; every start must be constrained alike")
@@ -80,6 +86,10 @@ class Layout:
             value = validate.finite(value, where)
             if value.shape != shape and not value.size == math.prod(shape) == 1:
                 raise ValueError(f"{where} must have the shape {shape}, not {value.shape}")
+            if given and wanted and given != wanted:
+                if set(given) != set(wanted):
+                    raise ValueError(f"{where} must have the labels {wanted}, not {given}")
+                value = value[[given.index(label) for label in wanted]]
             if constraint:
                 constraint._check(value, where)
             parts.append(value.ravel())
@@ -130,10 +140,10 @@ def _same_kind(a: Constraint, b: Constraint | None) -> bool:
     return all(map(np.array_equal, a._settings().values(), b._settings().values()))
 
 
-def _labels(name: str, shape: tuple[int, ...], start: Any) -> list[str]:
-    """``name[i]`` for each element. A pandas series lends its index."""
+def _labels(name: str, shape: tuple[int, ...], names: list[Any] | None) -> list[str]:
+    """``name[i]`` for each element."""
     if not shape:
         return [name]
-    if len(shape) == 1 and hasattr(start, "iloc") and start.index.is_unique:
-        return [f"{name}[{label}]" for label in start.index]
+    if names:
+        return [f"{name}[{label}]" for label in names]
     return [f"{name}[{', '.join(map(str, index))}]" for index in np.ndindex(shape)]

@@ -1,6 +1,7 @@
 """The versioned states through which generators and results are pickled."""
 
-from typing import Any
+import dataclasses
+from typing import Any, ClassVar
 
 State = dict[str, Any]
 
@@ -18,3 +19,19 @@ def check(state: Any, kind: str, newest: int) -> None:
             f"this {kind} has format version {state.get('version')}, and this release reads up to "
             f"{newest}; upgrade compstat to open it"
         )
+
+
+class Stored:
+    """Pickles a dataclass as its fields, with the name and the newest version of its format."""
+
+    _format: ClassVar[tuple[str, int]]
+
+    def __getstate__(self) -> State:
+        return stamped(*self._format, **{name: getattr(self, name) for name in self._field_names()})
+
+    def __setstate__(self, state: State) -> None:
+        check(state, *self._format)
+        vars(self).update({name: state[name] for name in self._field_names()})
+
+    def _field_names(self: Any) -> list[str]:
+        return [field.name for field in dataclasses.fields(self)]

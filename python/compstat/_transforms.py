@@ -51,15 +51,23 @@ class Box:
     def _bounded(kind: int, u: Any, low: Floats, high: Floats) -> tuple[Any, Any]:
         if kind < 3:
             return low + np.exp(u) if kind == 1 else high - np.exp(u), u.sum(axis=-1)
-        log_share = -_softplus(-u)
-        x = np.minimum(low + (high - low) * np.exp(log_share), high)
-        return x, (2 * log_share - u).sum(axis=-1) + np.log(high - low).sum()
+        # Measuring from the nearest of the ends and the middle keeps the most digits.
+        width, distance = high - low, abs(u)
+        odds = np.exp(-distance)
+        gap = width * (odds / (1 + odds))
+        central = (low + width / 2) + width / 2 * np.tanh(u / 2)
+        x = np.where(distance < 1, central, np.where(u < 0, low + gap, high - gap))
+        return x, np.log(width).sum() - (distance + 2 * np.log1p(odds)).sum(axis=-1)
 
     def unconstrain(self, x: Floats) -> Floats:
         u = x.copy()
         for kind, at in self._groups.items():
             above, below = x[at] - self.low[at], self.high[at] - x[at]
             u[at] = np.log(above) - np.log(below) if kind == 3 else np.log(np.minimum(above, below))
+            if kind == 3:
+                at = at[abs(u[at]) < 1]
+                half = (self.high[at] - self.low[at]) / 2
+                u[at] = 2 * np.arctanh((x[at] - (self.low[at] + half)) / half)
         return u
 
     def contains(self, x: Floats) -> bool:

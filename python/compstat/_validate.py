@@ -5,7 +5,7 @@ import numbers
 import operator
 import os
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +41,21 @@ def floats(value: Any, name: str) -> Floats:
     if isinstance(value, np.ndarray) and hasattr(value, "mask"):
         result[np.ma.getmaskarray(value)] = np.nan
     return result
+
+
+class Labelled(list[float]):
+    """A vector whose elements have names: a row of a frame."""
+
+    def __init__(self, row: Mapping[Any, float]) -> None:
+        super().__init__(row.values())
+        self.names = list(row)
+
+
+def names_of(vector: Any) -> list[Any] | None:
+    """The names of the elements, if they have any. A pandas series lends its index."""
+    if hasattr(vector, "iloc") and vector.ndim == 1 and vector.index.is_unique:
+        return list(vector.index)
+    return vector.names if isinstance(vector, Labelled) else None
 
 
 def finite(value: Any, name: str) -> Floats:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import inspect
 import math
 import types
@@ -14,6 +15,7 @@ import numpy as np
 from . import _validate as validate
 from ._backend import backend, native_problem
 from ._compile import Compiled
+from ._state import Stored
 from .mcmc import Fit
 from .mcmc._health import convergence
 from .random import Generator
@@ -29,7 +31,7 @@ _GENERATORS = (Generator, np.random.Generator, np.random.BitGenerator, np.random
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Verification:
+class Verification(Stored):
     """How the results of the two back ends compare.
 
     Attributes
@@ -44,6 +46,7 @@ class Verification:
     """
 
     __module__ = "compstat"
+    _format = ("compstat.Verification", 1)
 
     differences: Mapping[str, float]
     tolerances: Mapping[str, float]
@@ -93,6 +96,9 @@ def verify(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Verifi
     validate.function(function, "function")
     if problem := native_problem():
         raise RuntimeError(f"verify needs both back ends, and {problem}")
+    while isinstance(function, functools.partial):
+        args, kwargs = (*function.args, *args), function.keywords | kwargs
+        function = function.func
     if _lacks_seed(function, args, kwargs):
         kwargs["rng"] = np.random.SeedSequence()
     results = {}
@@ -102,8 +108,9 @@ def verify(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Verifi
             results[name] = _own(function)(*map(_own, args), **options)
             if isinstance(results[name], Generator):
                 raise TypeError("function must return numbers to compare, not a generator")
-        if isinstance(kwargs.get("out"), np.ndarray):
-            results[name] = copy.deepcopy(results[name])
+        # The second call may write to the same array, through `out`.
+        if isinstance(results[name], np.ndarray):
+            results[name] = results[name].copy()
     exact = getattr(function, "__func__", None) in (Generator.random, Generator.uniform)
     return compare(results["rust"], results["numpy"], 0.0 if exact else _TOLERANCE)
 

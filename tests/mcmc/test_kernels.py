@@ -156,3 +156,9 @@ def test_a_chain_comes_in_from_far_along_a_constant_gradient(rust):
 def test_an_improper_density_ends_with_a_warning(rust, kernel, log_density):
     with pytest.warns(cs.ConvergenceWarning):
         sample(log_density, [0.0, 0.0], kernel=kernel, draws=100, rng=1)
+
+
+@pytest.mark.parametrize("constant", [-1e12, -1e10, 1e10])
+def test_a_constant_in_the_density_does_not_matter(rust, constant):
+    fit = sample(lambda x: constant - 0.5 * x @ x, np.zeros(10), draws=2000, rng=1)
+    assert_chain_follows(np.sum(fit["x"] ** 2, axis=2), stats.chi2(10))

@@ -1,12 +1,15 @@
 """Ctrl-C, ``fork``, progress and memory. Signals and forks get a process of their own."""
 
+import itertools
 import os
 import tracemalloc
 
+import numpy as np
 import pytest
 
 import compstat as cs
 from compstat import _driver
+from compstat.mcmc import _run
 from support.checks import quietly
 from support.processes import python
 
@@ -37,7 +40,6 @@ INTERRUPTED = """
     except KeyboardInterrupt as interrupt:
         partial = interrupt.partial
     _run.Run.finish = finish
-    assert {{thread.name for thread in threading.enumerate()}} <= {{"MainThread", "watcher"}}
     assert partial.reason == "interrupted" and "interrupted" in repr(partial)
     {check}
 """
@@ -127,3 +129,40 @@ def test_the_warm_up_is_not_kept(rust):
         return most
 
     assert peak(10**7) < 2 * peak(10**6)
+
+
+@pytest.mark.parametrize("at", range(1, 9))
+def test_an_interrupt_while_draws_are_transformed_spoils_none(backend, monkeypatch, at):
+    def run():
+        settings = {
+            "kernel": cs.mcmc.RandomWalk(1),
+            "draws": 50,
+            "warmup": 0,
+            "chains": 2,
+            "rng": 1,
+        }
+        return quietly(cs.mcmc.sample, lambda s: -s, cs.Positive(1), compile=False, **settings)
+
+    monkeypatch.setattr(_run, "_BLOCK", 15)
+    whole, deliver, calls = run(), _run._Unit.deliver, itertools.count(1)
+
+    def interrupted(unit):
+        deliver(unit)
+        if next(calls) == at:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(_run._Unit, "deliver", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        run()
+    partial = caught.value.partial
+    np.testing.assert_array_equal(partial.draws, whole.draws[:, : partial.draws.shape[1]])
+    np.testing.assert_allclose(partial.stats["log_density"], -partial["x"])
+
+
+def test_an_interrupt_before_any_work_has_no_partial(backend):
+    def interrupted(x):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        cs.mcmc.sample(interrupted, 0.0)
+    assert caught.value.partial is None

@@ -1,6 +1,8 @@
 """The interface of ``sample``: starts, engines, gradients, seeds and bad input."""
 
 import itertools
+import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -95,7 +97,48 @@ def test_a_start_outside_the_support_is_named(backend):
     with pytest.raises(ValueError, match=r"chain 0 starts at s=-1\., where log_density is nan"):
         sample(lambda s: np.log(s), {"s": -1})
     with pytest.raises(ValueError, match=r"chain 0 starts at x=1\., where the gradient is"):
-        sample(np.arcsin, 1.0)
+        sample(np.arcsin, 1.0, kernel=NUTS())
+    with pytest.warns(cs.CompileWarning, match="where the gradient is"):
+        assert sample(np.arcsin, 1.0, **SHORT).kernel == "AdaptiveMetropolis"
+
+
+def test_labelled_inits_are_matched_by_name(backend):
+    def starts(log_density, *init, inits):
+        fit = sample(log_density, *init, inits=inits, kernel=STILL, draws=1)
+        return fit.labels, fit.draws[:, 0].tolist()
+
+    series, frame = (
+        [pd.Series({"a": 1, "b": 2}), pd.Series({"b": 4, "a": 3})],
+        pd.DataFrame({"a": [1, 3], "b": [2, 4]}),
+    )
+    assert (
+        starts(normal, inits=series)
+        == starts(normal, inits=frame)
+        == (("x[a]", "x[b]"), [[1, 2], [3, 4]])
+    )
+    assert starts(lambda a, b: a * b, {"b": 0, "a": 0}, inits=frame) == (
+        ("b", "a"),
+        [[2, 1], [4, 3]],
+    )
+    with pytest.raises(ValueError, match=r"inits\[1\] must have the labels"):
+        starts(normal, inits=[series[0], pd.Series({"a": 1, "c": 2})])
+
+
+def test_support_that_compiling_removed_is_noticed(rust):
+    def log_density(x):
+        try:
+            return math.log(x) - x * x / 2
+        except ValueError:
+            return -2 - x * x / 2
+
+    with pytest.warns(cs.CompileWarning, match="compiled form gives nan"):
+        assert sample(log_density, 3.0, rng=1).draws.min() < 0
+
+
+def test_a_warning_made_an_error_keeps_the_draws(backend):
+    with warnings.catch_warnings(action="error"), pytest.raises(cs.ConvergenceWarning) as caught:
+        sample(normal, 0.0, **SHORT)
+    assert caught.value.partial.draws.shape == (2, 40, 1)
 
 
 def test_an_untraceable_function_is_called_back_with_one_warning(backend):
@@ -220,6 +263,7 @@ def test_threads_slices_and_company_change_nothing(backend, kernel, monkeypatch)
     np.testing.assert_array_equal(whole, run(threads=3))
     np.testing.assert_array_equal(whole[:2, :20], run(chains=2, draws=20))
     monkeypatch.setattr(_driver, "_SLICE_SECONDS", 0)
+    np.testing.assert_array_equal(whole, run())
     monkeypatch.setattr(_run, "_BLOCK", 7)
     np.testing.assert_array_equal(whole, run())
 
@@ -272,6 +316,9 @@ BAD = [
     (lambda: sample(normal, inits=[0, 1], chains=3), ValueError, "chains"),
     (lambda: sample(normal, inits=[0, 1], jitter=1), ValueError, "jitter"),
     (lambda: sample(normal, 0, jitter=-1), ValueError, "jitter"),
+    (lambda: sample(normal, 0, jitter=3, chains=1), ValueError, "jitter"),
+    (lambda: sample(normal, 0, kernel=NUTS(mass="dense"), warmup=0), ValueError, "mass"),
+    (lambda: sample(lambda x: x < 1, 0), TypeError, "not a truth"),
     (lambda: sample(normal, 0, kernel=NUTS), TypeError, "kernel"),
     (lambda: sample(normal, 0, kernel=NUTS(), compile=False), ValueError, "grad"),
     (lambda: sample(normal, 0, kernel=RandomWalk(), grad=np.negative), ValueError, "grad"),

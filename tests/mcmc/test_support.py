@@ -173,3 +173,13 @@ def test_the_count_of_invalid_points_is_exact(backend, invalid):
 def test_an_impossible_constraint_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("low", "high"), [(-1000, 1000), (-1000, 5), (-1e20, 1e20)])
+def test_a_narrow_posterior_in_a_wide_interval(rust, low, high):
+    def narrow(x):
+        return -0.5 * (x / 1e-5) ** 2 if low < x < high else -np.inf
+
+    for init in (0.0, cs.Interval(0.0, low=low, high=high)):
+        fit = sample(narrow, init, compile=True, draws=2000, rng=1)
+        assert_chain_follows(fit["x"] / 1e-5, stats.norm)

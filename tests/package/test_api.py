@@ -65,7 +65,23 @@ def test_a_fit_of_version_1_opens_whole(backend):
     np.testing.assert_allclose(quietly(fit.summary)["mean"], fit.draws.mean(axis=(0, 1)))
 
 
-@pytest.mark.parametrize("name", ["generator-1.pickle", "fit-1.pickle"])
+def test_constraints_of_version_1(backend):
+    constraint = stored("constraint-1.pickle")
+    assert repr(constraint) == repr(cs.Interval([1, 2], low=0, high=[3, np.inf]))
+    fit = quietly(cs.mcmc.sample, lambda x: -x.sum(), constraint, warmup=20, draws=20, rng=1)
+    assert fit.labels == ("x[a]", "x[b]")
+    assert 0 < fit["x"][..., 0].min() < fit["x"][..., 0].max() < 3
+
+
+def test_a_verification_of_version_1():
+    check = stored("verification-1.pickle")
+    assert (check.ok, check.differences) == (True, {"value": 0})
+    assert check.results["numpy"].tolist() == cs.random.Generator(1).random(2).tolist()
+
+
+@pytest.mark.parametrize(
+    "name", sorted(path.name for path in (ROOT / "tests" / "fixtures").iterdir())
+)
 def test_a_newer_or_foreign_state_is_refused(name):
     value = stored(name)
     with pytest.raises(ValueError, match=r"version 99.*upgrade"):

@@ -1,5 +1,7 @@
 """Choosing a back end, falling back, and ``cs.verify``."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -140,3 +142,20 @@ def test_the_verify_command_fails_on_a_wrong_kernel(rust, monkeypatch, capsys):
     monkeypatch.setattr(reference, "fill_normal", reference.fill_uniform)
     assert main(["verify"]) == 1
     assert "FAILED  normal" in capsys.readouterr().out
+
+
+def test_verify_sees_through_partials_and_out(rust):
+    rng = cs.random.Generator(1)
+    assert cs.verify(functools.partial(rng.normal, size=5))
+    native, twin = cs.verify(rng.random, None, np.float64, np.empty(5)).results.values()
+    assert not np.shares_memory(native, twin)
+    seeded = functools.partial(lambda rng: cs.random.Generator(rng).random(), rng=5)
+    assert cs.verify(seeded).results["rust"] == seeded()
+
+
+def test_a_block_can_be_entered_again(rust):
+    block = cs.backend("numpy")
+    for _ in range(2):
+        with block, block:
+            assert _backend.active() == "numpy"
+        assert _backend.active() == "rust"

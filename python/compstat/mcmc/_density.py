@@ -104,6 +104,8 @@ class Density:
 def _number(result: Any) -> Any:
     if isinstance(result, float):
         return result
+    if isinstance(result, bool) or getattr(result, "dtype", None) == np.bool_:
+        raise TypeError("log_density must return a number, not a truth; use 0.0 and -np.inf")
     value = (
         result
         if isinstance(result, Traced)

@@ -21,12 +21,11 @@ if TYPE_CHECKING:
 # The steps, from the first of the warm-up, over which the two back ends promise the same states.
 OPENING_STEPS = {"hamiltonian": 10, "other": 200}
 
-_FORMAT = "compstat.mcmc.Fit"
 _ARVIZ_NAMES = {"log_density": "lp", "acceptance": "acceptance_rate"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(_state.Stored):
     """The draws of ``sample``. ``fit["name"]`` has the shape (chain, draw, *shape).
 
     An array start is one parameter, named ``"x"``. A fit pickles without the user's function.
@@ -54,6 +53,7 @@ class Fit:
     """
 
     __module__ = "compstat.mcmc"
+    _format = ("compstat.mcmc.Fit", 1)
 
     draws: Floats
     shapes: Mapping[str, tuple[int, ...]]
@@ -156,14 +156,6 @@ class Fit:
         notes += [f"{self.divergences:,} divergent"] * bool(self.divergences)
         notes += [self.reason] * (self.reason != "finished")
         return f"<Fit of {', '.join(names[:8])}{', ...' * (len(names) > 8)}: {', '.join(notes)}>"
-
-    def __getstate__(self) -> _state.State:
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return _state.stamped(_FORMAT, 1, **fields)
-
-    def __setstate__(self, state: _state.State) -> None:
-        _state.check(state, _FORMAT, 1)
-        vars(self).update({field.name: state[field.name] for field in dataclasses.fields(self)})
 
     def _columns(self, name: str) -> slice:
         start = 0

@@ -62,7 +62,8 @@ def _report_trajectories(fit: "Fit", kernel: NUTS) -> None:
     if (share := np.mean(fit.stats["tree_depth"] >= kernel.max_depth)) > 0.05:
         warn(
             f"{share:.0%} of the trajectories reached the longest length allowed. Check that the "
-            "posterior is proper; then lengthen the warm-up, or raise max_depth of NUTS.",
+            "posterior is proper; then lengthen the warm-up, or raise max_depth of NUTS. If the "
+            "density jumps with a parameter, as at a change point, use AdaptiveMetropolis().",
             ConvergenceWarning,
         )
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import _validate as validate
-from .._errors import CompileError, CompileWarning, warn
+from .._driver import partial_on_interrupt
+from .._errors import CompileError, CompileWarning, ConvergenceWarning, warn
 from .._trace import UntraceableError
 from .._validate import Floats
 from ..random._generator import Seed, as_generator, draw_key
@@ -103,13 +104,15 @@ def sample(
     warmup = None if warmup is None else validate.count(warmup, "warmup", least=0)
     compile = validate.switch(compile, "compile")
     draws = validate.count(draws, "draws")
-    jitter = _checked_jitter(jitter, scatters=inits is None and warmup != 0)
+    jitter = _checked_jitter(jitter, scatters=inits is None and warmup != 0 and len(starts) > 1)
+    if warmup == 0 and isinstance(kernel, NUTS) and kernel.mass != "auto":
+        raise ValueError("mass is learnt in the warm-up, so it does not apply with warmup=0")
     threads = None if threads is None else validate.threads(threads)
     progress = validate.switch(progress, "progress")
     generator = as_generator(rng)
 
     density = Density(log_density, grad, layout)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), partial_on_interrupt():
         _starts.require_possible(density, starts[: None if inits is not None else 1])
         if grad is not None:
             check_given_gradient(density, starts[0])
@@ -129,7 +132,7 @@ def _checked_jitter(jitter: float | None, *, scatters: bool) -> float:
     if not 0 <= validate.real(jitter, "jitter") < math.inf:
         raise ValueError(f"jitter must be finite and not negative, not {jitter}")
     if jitter and not scatters:
-        raise ValueError("jitter does not apply to inits, or without a warm-up; leave it out")
+        raise ValueError("jitter needs init, a warm-up and several chains; leave it out")
     return float(jitter)
 
 
@@ -174,9 +177,16 @@ class _Plan:
             if self.jitter:
                 starts = _starts.scattered(target.value(), starts, self.jitter, self.key)
             if kernel._needs_gradient:
-                if warmup:
-                    target, starts = target.inside_bounds(starts)
-                _starts.require_slope(target.density, target.with_gradient(), starts)
+                inside, moved = target.inside_bounds(starts) if warmup else (target, starts)
+                problem = _starts.missing_slope(inside.density, inside.with_gradient(), moved)
+                if problem and (self.kernel or target.density.grad):
+                    raise ValueError(
+                        f"{problem}. Give another init, or use kernel=AdaptiveMetropolis()."
+                    )
+                if problem:
+                    warn(f"{problem}, so adaptive Metropolis runs instead of NUTS.", CompileWarning)
+                    return replace(self, kernel=AdaptiveMetropolis()).carry_out(target)
+                target, starts = inside, moved
             return self._completed(
                 Run(target, kernel, starts, self.key, warmup, self.draws), target, kernel
             )
@@ -190,13 +200,13 @@ class _Plan:
         else:
             # The user's function need not be safe to call from several threads, unless they ask.
             threads = self.threads if self.threads and self.threads > 1 else 0
-        fit = None
         try:
             run.finish(threads, self.progress)
             target.check(run.some_points())
             fit = run.result()
             _health.report_run(fit, kernel, run.invalid_after_warmup, self.threads)
-        except KeyboardInterrupt as interrupt:
-            interrupt.partial = fit or run.result()  # type: ignore[attr-defined]
+        except (KeyboardInterrupt, ConvergenceWarning) as stopped:
+            # A warning is raised where the user has made warnings errors.
+            stopped.partial = run.result()  # type: ignore[union-attr]
             raise
         return fit

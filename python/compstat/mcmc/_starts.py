@@ -27,7 +27,10 @@ def parse(init: Any, inits: Any, chains: Any) -> tuple[Layout, Floats]:
         return layout, np.broadcast_to(start, (count, start.size))
 
     if hasattr(inits, "columns"):
-        inits = validate.floats(inits, "inits")
+        rows = [
+            dict(zip(inits.columns, row, strict=True)) for row in validate.floats(inits, "inits")
+        ]
+        inits = rows if isinstance(init, Mapping) else [validate.Labelled(row) for row in rows]
     if isinstance(inits, Mapping | Constraint | str) or not np.iterable(inits):
         raise TypeError(f"inits must list a start for each chain, not {validate.show(inits)}")
     starts = list(inits)
@@ -49,15 +52,14 @@ def require_possible(density: Density, starts: Floats) -> None:
             )
 
 
-def require_slope(
+def missing_slope(
     density: Density, with_gradient: Callable[[Floats], Floats], starts: Floats
-) -> None:
+) -> str | None:
     for chain, start in enumerate(starts):
         if not np.isfinite(slope := with_gradient(start)[1:]).all():
-            raise ValueError(
-                f"chain {chain} starts at {density.describe(start)}, where the gradient is "
-                f"{validate.show(slope)}. Give another init, or use kernel=AdaptiveMetropolis()."
-            )
+            place = density.describe(start)
+            return f"chain {chain} starts at {place}, where the gradient is {validate.show(slope)}"
+    return None
 
 
 def scattered(value: Callable[[Floats], Floats], starts: Floats, jitter: float, key: int) -> Floats:

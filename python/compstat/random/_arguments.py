@@ -68,11 +68,15 @@ def _shape(size: Any) -> tuple[int, ...]:
     return tuple(validate.count(length, "size", least=0) for length in lengths)
 
 
-def integer_range(low: Any, high: Any, dtype: np.dtype[Any], endpoint: bool) -> tuple[Any, Any]:
+def integer_range(
+    low: Any, high: Any, dtype: np.dtype[Any], endpoint: bool, size: Size
+) -> tuple[Any, Any]:
     """The smallest value and the distance to the largest, modulo 2**64: ints, or uint64 arrays."""
     if high is None:
         low, high = 0, low
     first, beyond = _whole(low, "low"), _whole(high, "high")
+    if size is not None and 0 in _shape(size):
+        return 0, 0
     least, most = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     gap = 0 if endpoint else 1
     try:

@@ -143,7 +143,7 @@ class Generator:
         The upper end is included only if ``endpoint`` is true.
         """
         kind = dtype_among(dtype, "?" + np.typecodes["AllInteger"], "an integer type or bool")
-        first, span = integer_range(low, high, kind, bool(validate.switch(endpoint, "endpoint")))
+        first, span = integer_range(low, high, kind, bool(endpoint), size)
         result = output(size, out, kind, low=first, high=span)
         alike = isinstance(span, int)
         largest = span if alike else int(span.max(initial=0))

@@ -167,6 +167,11 @@ impl Chain {
         self.with(|chain| chain.target.invalid)
     }
 
+    #[getter]
+    fn last_invalid(&self) -> PyResult<Vec<f64>> {
+        self.with(|chain| chain.target.last_invalid.clone())
+    }
+
     fn tuning<'py>(
         &self,
         py: Python<'py>,

@@ -49,3 +49,7 @@ class Chain:
     @property
     def invalid(self) -> int:
         return self._target.invalid
+
+    @property
+    def last_invalid(self) -> list[float]:
+        return self._target.last_invalid

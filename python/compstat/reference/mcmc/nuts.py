@@ -69,11 +69,13 @@ def _join(first: Segment, second: Segment, take_second: bool) -> tuple[Segment, 
 
 
 def _leniency(context: Context, energy: float) -> float:
-    """The factor by which errors in energy are discounted, during the warm-up only.
+    """The factor by which errors in energy are discounted.
 
-    Very far from the mode, their rounding alone would drive the step size to zero.
+    Very far from the mode, their rounding alone would drive the step size to zero. The part of the
+    warm-up that settles the tuning discounts nothing, as a constant in the density must not matter.
     """
-    return max(1e-8 * energy, 1.0) if context.warmup else 1.0
+    is_early = context.warmup and context.warmup.step < context.warmup.length // 3
+    return max(1e-8 * energy, 1.0) if is_early else 1.0
 
 
 class Nuts:

@@ -48,22 +48,23 @@ class Target:
     def __init__(self, value: Function, with_gradient: Function | None) -> None:
         self._value, self._with_gradient = value, with_gradient
         self.evaluations = self.invalid = 0
+        self.last_invalid: list[float] = []
 
     def state(self, x: Floats) -> State:
-        return State(x, self._screen(self._value(x)[0], usable=True))
+        return State(x, self._screen(x, self._value(x)[0], usable=True))
 
     def state_with_gradient(self, x: Floats) -> State:
         if self._with_gradient is None:
             raise ValueError("this kernel needs a gradient")
         result = self._with_gradient(x)
         usable = result[0] == -math.inf or bool(np.isfinite(result).all())
-        return State(x, self._screen(result[0], usable=usable), result[1:])
+        return State(x, self._screen(x, result[0], usable=usable), result[1:])
 
-    def _screen(self, value: float, *, usable: bool) -> float:
+    def _screen(self, x: Floats, value: float, *, usable: bool) -> float:
         self.evaluations += 1
         if usable and value < math.inf:
             return float(value)
-        self.invalid += 1
+        self.invalid, self.last_invalid = self.invalid + 1, x.tolist()
         return math.nan
 
 

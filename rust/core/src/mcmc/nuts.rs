@@ -94,9 +94,11 @@ impl Builder<'_, '_> {
 }
 
 /// The factor by which errors in energy are discounted. Very far from the mode, their rounding
-/// alone would drive the step size to zero. After the warm-up, nothing is discounted.
+/// alone would drive the step size to zero. The part of the warm-up that settles the tuning
+/// discounts nothing, as a constant in the density must not matter.
 fn leniency(context: &Context, energy: f64) -> f64 {
-    if context.warmup.is_some() { (1e-8 * energy).max(1.0) } else { 1.0 }
+    let is_early = context.warmup.is_some_and(|warmup| warmup.step < warmup.length / 3);
+    if is_early { (1e-8 * energy).max(1.0) } else { 1.0 }
 }
 
 fn log_add(a: f64, b: f64) -> f64 {

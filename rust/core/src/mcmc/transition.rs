@@ -23,17 +23,19 @@ pub struct Target {
     with_gradient: Option<Box<dyn Function>>,
     pub evaluations: u64,
     pub invalid: u64,
+    /// The last point that was counted; empty before the first.
+    pub last_invalid: Vec<f64>,
 }
 
 impl Target {
     pub fn new(value: Box<dyn Function>, with_gradient: Option<Box<dyn Function>>) -> Self {
-        Self { value, with_gradient, evaluations: 0, invalid: 0 }
+        Self { value, with_gradient, evaluations: 0, invalid: 0, last_invalid: Vec::new() }
     }
 
     #[inline]
     pub fn log_density(&mut self, x: &[f64]) -> Result<f64> {
         let value = self.value.call(x)?[0];
-        Ok(self.screen(value, true))
+        Ok(self.screen(x, value, true))
     }
 
     pub fn log_density_and_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
@@ -43,16 +45,17 @@ impl Target {
         let result = function.call(x)?;
         gradient.copy_from_slice(&result[1..]);
         let (value, finite) = (result[0], gradient.iter().fold(true, |all, g| all & g.is_finite()));
-        Ok(self.screen(value, finite || value == f64::NEG_INFINITY))
+        Ok(self.screen(x, value, finite || value == f64::NEG_INFINITY))
     }
 
     #[inline]
-    fn screen(&mut self, value: f64, usable: bool) -> f64 {
+    fn screen(&mut self, x: &[f64], value: f64, usable: bool) -> f64 {
         self.evaluations += 1;
         if usable && value < f64::INFINITY {
             return value;
         }
         self.invalid += 1;
+        x.clone_into(&mut self.last_invalid);
         f64::NAN
     }
 }
