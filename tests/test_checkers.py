@@ -1,5 +1,7 @@
 """Negative controls: each shared checker passes a right sampler and fails a slightly wrong one."""
 
+import types
+
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -39,3 +41,23 @@ def test_chains_that_do_not_mix_cannot_hide_behind_their_error(rng):
     stuck = np.repeat(rng.normal(size=(4, 1)), 1000, axis=1)
     with pytest.raises(AssertionError, match="too large to tell"):
         checks.assert_chain_mean(stuck, 0.0, resolution=0.05)
+
+
+def test_counts(rng):
+    checks.assert_counts_follow(rng.poisson(30, 200_000), stats.poisson(30).cdf)
+    for wrong in (rng.poisson(30.15, 200_000), rng.binomial(500, 0.06, 200_000)):
+        with pytest.raises(AssertionError):
+            checks.assert_counts_follow(wrong, stats.poisson(30).cdf)
+    with pytest.raises(AssertionError):
+        checks.assert_counts_follow(np.r_[rng.integers(2, size=9999), 2], stats.bernoulli(0.5).cdf)
+
+
+def test_means_and_rates(rng):
+    values = rng.normal(size=(100_000, 2))
+    checks.assert_mean(values, 0)
+    with pytest.raises(AssertionError):
+        checks.assert_mean(values, [0, 0.03])
+    result = types.SimpleNamespace(draws=values, acceptance_rate=0.501)
+    checks.assert_rate(result, 0.5)
+    with pytest.raises(AssertionError):
+        checks.assert_rate(result, 0.51)

@@ -14,13 +14,17 @@ __all__ = [
     "Stop",
     "Transition",
     "adaptive_metropolis",
+    "alias_table",
     "convergence",
     "fill_exponential",
     "fill_integers",
+    "fill_law",
     "fill_normal",
     "fill_permutation",
+    "fill_pieces",
     "fill_uniform",
     "fill_words",
+    "independence_chain",
     "instruction_sets",
     "nuts",
     "random_walk",
@@ -50,6 +54,14 @@ def fill_integers(
     call: _Call, start: int, out: _Words, threads: int, largest: int, each: _Words | None = None
 ) -> None: ...
 def fill_permutation(call: _Call, start: int, stop: int, out: NDArray[np.int64]) -> None: ...
+def fill_law(
+    law: str, call: _Call, site: int, start: int, out: _Floats, parameters: Sequence[_Floats]
+) -> None: ...
+def fill_pieces(call: _Call, start: int, out: _Floats, threads: int, table: _Floats) -> None: ...
+def alias_table(shares: _Floats, aliases: _Floats) -> None: ...
+def independence_chain(
+    log_weights: _Floats, exponentials: _Floats, states: NDArray[np.int64]
+) -> None: ...
 
 @final
 class Program:
@@ -62,7 +74,11 @@ class Program:
         outputs: int,
     ) -> Self: ...
     def __call__(self, x: _Floats) -> _Floats: ...
-    def batch(self, points: _Floats, out: _Floats) -> None: ...
+    def draw(self, key: int, call: int, x: tuple[float, ...]) -> float: ...
+    def batch(self, points: _Floats, out: _Floats | NDArray[np.int64]) -> None: ...
+    def simulate(
+        self, call: _Call, start: int, columns: Sequence[_Floats], out: _Floats | NDArray[np.int64]
+    ) -> None: ...
 
 @final
 class Stop:

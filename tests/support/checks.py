@@ -54,3 +54,31 @@ def quietly(function, *args, **kwargs):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cs.ConvergenceWarning)
         return function(*args, **kwargs)
+
+
+def assert_counts_follow(draws, cdf):
+    """Independent counts against a distribution function, by chi-square on up to 200 classes."""
+    draws = np.ravel(draws)
+    edges = np.unique(np.quantile(draws, np.linspace(0.0002, 0.9998, 200), method="lower"))
+    below, above = cdf(np.array([draws.min(), draws.max() - 1]))
+    assert draws.size * min(below, 1 - above) > FALSE_ALARM, "a draw is too far out"
+    observed = np.bincount(np.searchsorted(edges, draws), minlength=len(edges) + 1)
+    expected = draws.size * np.diff(np.r_[0, cdf(edges), 1])
+    common = expected > 5
+    rare, allowed = observed[~common].sum(), max(expected[~common].sum(), 1e-12)
+    assert stats.poisson.sf(rare - 1, allowed) > FALSE_ALARM
+    statistic = np.sum((observed - expected)[common] ** 2 / expected[common])
+    assert stats.chi2.sf(statistic, max(common.sum() - 1, 1)) > FALSE_ALARM
+
+
+def assert_mean(values, expected):
+    """Of independent values along the first axis."""
+    values = np.asarray(values, dtype=float)
+    error = values.std(axis=0) / np.sqrt(len(values))
+    assert np.all(abs(values.mean(axis=0) - expected) <= Z_LIMIT * error + 1e-12)
+
+
+def assert_rate(result, expected):
+    """A sampler's acceptance rate, whose error is binomial."""
+    error = expected * np.sqrt((1 - expected) / len(result.draws))
+    assert abs(result.acceptance_rate - expected) <= Z_LIMIT * error

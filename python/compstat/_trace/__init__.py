@@ -3,7 +3,7 @@
 ``docs/architecture.md`` describes the stages.
 """
 
-from . import guard
+from . import draws, guard
 from .array import Traced, is_symbolic
 from .bounds import support_box
 from .explore import Adopt, record
@@ -16,6 +16,7 @@ __all__ = [
     "Recording",
     "Traced",
     "UntraceableError",
+    "draws",
     "guard",
     "is_symbolic",
     "record",

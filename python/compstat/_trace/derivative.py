@@ -69,7 +69,7 @@ def gradient(output: Node) -> Node:
     for node in reversed(ancestors([output])):
         if node in pieces:
             terms[node].append(_assembled(pieces.pop(node), node.size))
-        if node.op in FLAT or node not in terms:
+        if node.op in FLAT or node.op.startswith("draw_") or node not in terms:
             continue
         adjoint = _summed(terms.pop(node))
         if node.op == "input":

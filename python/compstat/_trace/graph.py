@@ -95,7 +95,12 @@ class Graph:
         key = (op, args, size, settings)
         node = self._known.get(key)
         if node is None:
-            if args[0].op == "constant" and all(arg.op == "constant" for arg in args):
+            is_draw = op.startswith("draw_")
+            if (
+                not is_draw
+                and args[0].op == "constant"
+                and all(arg.op == "constant" for arg in args)
+            ):
                 values = [arg.value[0] if arg.size == 1 else arg.value for arg in args]
                 with np.errstate(all="ignore"):
                     node = self.constant(operation(op, size, settings)(*values))

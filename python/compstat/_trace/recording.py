@@ -41,6 +41,11 @@ class Recording:
         flow = [both[vertex] if isinstance(vertex, Node) else vertex for vertex in self.flow]
         return Recording(self.graph, flow, 1 + self.inputs)
 
+    @functools.cached_property
+    def cost(self) -> int:
+        """The numbers that one run may touch."""
+        return 1 + sum(row[2] for row in self._flattened()[0])
+
     def program(self) -> "Program":
         """The program for the active back end."""
         name = active()

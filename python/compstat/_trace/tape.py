@@ -38,6 +38,8 @@ class Tape:
         self.failure: UntraceableError | None = None
         self.last_branch = ""
         self.met_series = False
+        self.sites = 0
+        """The random draws made so far."""
 
     def fail(self, problem: str, remedy: str = _REWRITE) -> NoReturn:
         """The failure is kept, so that it counts even if the function catches it."""

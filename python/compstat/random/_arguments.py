@@ -8,19 +8,51 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .. import _validate as validate
+from .._ranges import stand_in
+from ._formulas import Formula
 
 Size = int | Sequence[int] | None
-Parameter = float | validate.Floats
 
 
-def parameter(value: Any, name: str, *, nonnegative: bool = False) -> Parameter:
-    """A finite float, or a copy of an array of them."""
-    if type(value) is float and math.isfinite(value) and (value >= 0 or not nonnegative):
-        return value
-    array = validate.finite(value, name)
-    if nonnegative:
-        validate.require(array >= 0, array, f"{name} must not be negative")
-    return array if array.ndim else float(array)
+def checked_parameters(formula: Formula, values: Sequence[Any]) -> list[Any]:
+    given = [
+        r.checked(x, name) for r, x, name in zip(formula.ranges, values, formula.names, strict=True)
+    ]
+    if formula.joint:
+        common_shape(None, **dict(zip(formula.names, map(np.shape, given), strict=True)))
+        condition, message = formula.joint
+        with np.errstate(all="ignore"):
+            holds = condition(*given)
+        if stand_in(holds) is None and not np.all(holds):
+            offenders = (np.broadcast_to(x, np.shape(holds))[~holds][0] for x in given)
+            shown = ", ".join(
+                f"{name}={x}" for name, x in zip(formula.names, offenders, strict=True)
+            )
+            raise ValueError(f"{message}; got {shown}")
+    return given
+
+
+def float_dtype(dtype: DTypeLike) -> np.dtype[Any] | None:
+    """None for float64."""
+    if dtype is np.float64:
+        return None
+    resolved = dtype_among(dtype, "df", "float64 or float32")
+    return None if resolved == np.float64 else resolved
+
+
+def common_shape(size: Size, /, **shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape of a result: ``size``, to which the parameters must broadcast, or else theirs."""
+    shape = None if size is None else _shape(size)
+    if not any(shapes.values()):
+        return shape or ()
+    try:
+        common = np.broadcast_shapes(shape or (), *shapes.values())
+    except ValueError:
+        common = None
+    if common is None or shape not in (None, common):
+        target = "together" if shape is None else f"to size {shape}"
+        raise ValueError(f"the parameters' shapes {shapes} do not broadcast {target}")
+    return common
 
 
 def dtype_among(dtype: DTypeLike, codes: str, allowed: str) -> np.dtype[Any]:
@@ -33,7 +65,7 @@ def dtype_among(dtype: DTypeLike, codes: str, allowed: str) -> np.dtype[Any]:
     return resolved
 
 
-def output(size: Size, out: Any, dtype: np.dtype[Any], **parameters: Any) -> NDArray[Any]:
+def output(size: Size, out: Any, dtype: np.dtype[Any], /, **parameters: Any) -> NDArray[Any]:
     """The array to fill: ``out``, or a new one of the shape that size and parameters imply."""
     shape = None if size is None else _shape(size)
     if out is not None:
@@ -45,20 +77,11 @@ def output(size: Size, out: Any, dtype: np.dtype[Any], **parameters: Any) -> NDA
         if shape not in (None, out.shape):
             raise ValueError(f"size {shape} must match the shape of out, {out.shape}")
         shape = out.shape
-    shapes = {name: x.shape for name, x in parameters.items() if isinstance(x, np.ndarray)}
-    if shapes:
-        try:
-            common = np.broadcast_shapes(shape or (), *shapes.values())
-        except ValueError:
-            common = None
-        if common is None or shape not in (None, common):
-            target = "together" if shape is None else f"to size {shape}"
-            raise ValueError(f"the parameters' shapes {shapes} do not broadcast {target}")
-        shape = common
+    shape = common_shape(shape, **{name: getattr(x, "shape", ()) for name, x in parameters.items()})
     if out is not None:
         return np.asarray(out)
-    validate.fits_in_memory(math.prod(shape or ()) * dtype.itemsize, "size")
-    return np.empty(shape or (), dtype)
+    validate.fits_in_memory(math.prod(shape) * dtype.itemsize, "size")
+    return np.empty(shape, dtype)
 
 
 def _shape(size: Any) -> tuple[int, ...]:
@@ -94,7 +117,9 @@ def integer_range(
     if isinstance(first, int) and isinstance(beyond, int):
         return first % 2**64, beyond - gap - first
     first, beyond = np.broadcast_arrays(_wrapped(first), _wrapped(beyond))
-    return first, beyond - first - np.uint64(gap)
+    span = beyond - first
+    span -= np.uint64(gap)
+    return first, span
 
 
 def _whole(value: Any, name: str) -> Any:

@@ -1,8 +1,10 @@
 """The generator: a key, and a count of the calls made so far."""
 
+import builtins
 import itertools
+import math
 from collections.abc import Callable, Sequence
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -11,8 +13,16 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from .. import _state
 from .. import _validate as validate
 from .._backend import active, kernels
-from ._arguments import Parameter, Size, dtype_among, integer_range, output, parameter
+from .._driver import over_ranges
+from . import _formulas as formulas
+from ._arguments import Size, checked_parameters, common_shape, dtype_among, integer_range, output
+from ._choice import Choices
+from ._point import PointGenerator
 from ._seed import plain_state, seed_sequence
+from ._univariate import Out
+
+if TYPE_CHECKING:
+    from .._native import Program
 
 Seed: TypeAlias = (
     "int | Sequence[int] | SeedSequence | np.random.Generator | np.random.BitGenerator"
@@ -22,13 +32,30 @@ _Call = tuple[int, int, int]
 
 _FORMAT = "compstat.random.Generator"
 _FLOAT = np.dtype(np.float64)
+_INTEGER = np.dtype(np.int64)
 _WORD = np.dtype(np.uint64)
+_FLOATS = (float, np.float64)
+
+# Laws with a kernel of their own, for parameters that are numbers: the kernel, and its arguments.
+_DIRECT: dict[formulas.Formula, Callable[..., tuple[Any, ...]]] = {
+    formulas.UNIT: lambda: (kernels.fill_uniform, 0.0, 1.0),
+    formulas.STANDARD_NORMAL: lambda: (kernels.fill_normal, 0.0, 1.0),
+    formulas.STANDARD_EXPONENTIAL: lambda: (kernels.fill_exponential, 1.0),
+    formulas.UNIFORM: lambda low, high: (kernels.fill_uniform, low, high - low),
+    formulas.NORMAL: lambda loc, scale: (kernels.fill_normal, loc, scale),
+    formulas.EXPONENTIAL: lambda scale: (kernels.fill_exponential, scale),
+}
+
+_WORTH_COMPILING = 20_000
+
+# Elements of a program that are worth a thread.
+_SLICE = 1 << 17
 
 # Elements between two looks at Ctrl-C. The twin's temporaries also stay small this way.
-_BLOCK = {"rust": 1 << 23, "numpy": 1 << 16}
+_BLOCK = {"rust": 1 << 24, "numpy": 1 << 16}
 
 
-class Generator:
+class Generator(Choices):
     """Random numbers from Philox4x32-10, with the method names and arguments of NumPy's.
 
     Each call of a method has an address of its own, and each element of a call too. So the
@@ -62,71 +89,28 @@ class Generator:
         # Advancing a count is atomic, so threads that share a generator never share a call.
         self._calls = itertools.count()
 
-    def random(
-        self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
-    ) -> Any:
-        """Uniform on [0, 1), with 52 random bits (24 for ``float32``)."""
-        result = output(size, out, dtype_among(dtype, "df", "float64 or float32"))
+    def binomial(self, n: ArrayLike, p: ArrayLike, size: Size = None, *, out: Out = None) -> Any:
+        """The successes in ``n`` trials that each succeed with probability ``p``."""
+        if type(n) is int and n <= 2**53:
+            return self._draw(formulas.BINOMIAL, size, out, n, p)
+        trials, chance = checked_parameters(formulas.BINOMIAL, (n, p))
+        if np.max(trials, initial=0) <= 2**53:
+            return self._draw(formulas.BINOMIAL, size, out, trials, chance)
+        # Floats cannot count that far, so the failures are taken from the integer itself.
+        exact = np.asarray(n, dtype=object)
+        validate.require(exact < 2**63, exact, "n must be below 2**63")
+        rarer = np.asarray(
+            self._draw(formulas.BINOMIAL, size, out, trials, np.minimum(chance, 1 - chance))
+        )
+        np.subtract(exact.astype(np.int64), rarer, out=rarer, where=chance > 0.5)
+        return _returned(rarer, size, out)
 
-        def fill(call: _Call, start: int, part: validate.Floats, threads: int) -> None:
-            kernels.fill_uniform(call, start, part, threads, 0.0, 1.0)
-            if result.dtype != _FLOAT:
-                # Rounding to the nearest float32 could give 1.
-                part[:] = np.floor(part * 2**24) / 2**24
-
-        self._fill(result, _FLOAT, fill)
-        return _returned(result, size, out)
-
-    def uniform(
-        self,
-        low: ArrayLike = 0.0,
-        high: ArrayLike = 1.0,
-        size: Size = None,
-        *,
-        out: NDArray[Any] | None = None,
-    ) -> Any:
-        """Uniform between ``low`` and ``high``. Rounding can give ``high`` itself."""
-        first, last = parameter(low, "low"), parameter(high, "high")
-        result = output(size, out, _FLOAT, low=first, high=last)
-        with np.errstate(over="ignore"):
-            width = parameter(last - first, "high - low", nonnegative=True)
-        self._fill_scaled(result, kernels.fill_uniform, first, width)
-        return _returned(result, size, out)
-
-    def standard_normal(
-        self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
-    ) -> Any:
-        """Normal with mean 0 and variance 1. No draw lies beyond ±8.58."""
-        result = output(size, out, dtype_among(dtype, "df", "float64 or float32"))
-        self._fill(result, _FLOAT, kernels.fill_normal, 0.0, 1.0)
-        return _returned(result, size, out)
-
-    def normal(
-        self,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        size: Size = None,
-        *,
-        out: NDArray[Any] | None = None,
-    ) -> Any:
-        """Normal with mean ``loc`` and standard deviation ``scale``."""
-        centre, spread = parameter(loc, "loc"), parameter(scale, "scale", nonnegative=True)
-        result = output(size, out, _FLOAT, loc=centre, scale=spread)
-        self._fill_scaled(result, kernels.fill_normal, centre, spread)
-        return _returned(result, size, out)
-
-    def exponential(
-        self, scale: ArrayLike = 1.0, size: Size = None, *, out: NDArray[Any] | None = None
-    ) -> Any:
-        """Exponential with mean ``scale``. No draw is zero, or above 36.8 times the mean."""
-        mean = parameter(scale, "scale", nonnegative=True)
-        result = output(size, out, _FLOAT, scale=mean)
-        if isinstance(mean, float):
-            self._fill(result, _FLOAT, kernels.fill_exponential, mean)
-        else:
-            self._fill(result, _FLOAT, kernels.fill_exponential, 1.0)
-            result *= mean
-        return _returned(result, size, out)
+    def bytes(self, length: int) -> builtins.bytes:
+        """``length`` random bytes."""
+        validate.fits_in_memory(3 * (length := validate.count(length, "length", least=0)), "length")
+        return (
+            self._words(-(-length // 8)).astype("<u8", copy=False).view(np.uint8)[:length].tobytes()
+        )
 
     def integers(
         self,
@@ -142,13 +126,19 @@ class Generator:
 
         The upper end is included only if ``endpoint`` is true.
         """
+        if size is None and out is None and dtype is np.int64 and endpoint is False:
+            least, beyond = (0, low) if high is None else (low, high)
+            if type(least) is int and type(beyond) is int and -(2**63) <= least < beyond <= 2**63:
+                word = np.empty(1, _WORD)
+                kernels.fill_integers(self._next_call(), 0, word, 1, beyond - least - 1)
+                return np.int64(least + word.item())
         kind = dtype_among(dtype, "?" + np.typecodes["AllInteger"], "an integer type or bool")
         first, span = integer_range(low, high, kind, bool(endpoint), size)
         result = output(size, out, kind, low=first, high=span)
         alike = isinstance(span, int)
         largest = span if alike else int(span.max(initial=0))
         if not alike:
-            first, span = (np.broadcast_to(x, result.shape).flatten() for x in (first, span))
+            first, span = (np.broadcast_to(x, result.shape).ravel() for x in (first, span))
 
         def fill(call: _Call, start: int, part: NDArray[np.uint64], threads: int) -> None:
             own = slice(start, start + part.size)
@@ -160,18 +150,6 @@ class Generator:
         if size is None and out is None and result.ndim == 0:
             return result.item() if dtype is int or dtype is bool else result[()]
         return result if out is None else out
-
-    def permutation(self, x: int | ArrayLike, axis: int = 0) -> NDArray[Any]:
-        """A copy of ``x`` in random order along ``axis``; for an integer, of ``arange(x)``."""
-        array = np.asanyarray(x)
-        rank = max(array.ndim, 1)
-        axis = validate.count(axis, "axis", least=-rank, most=rank - 1)
-        length = array.shape[axis] if array.ndim else validate.count(x, "x", least=0)
-        validate.fits_in_memory(8 * length, "x")
-        order, call, block = np.empty(length, np.int64), self._next_call(), _BLOCK[active()] // 8
-        for start in range(0, length, block):
-            kernels.fill_permutation(call, start, min(start + block, length), order)
-        return array.take(order, axis) if array.ndim else order
 
     def spawn(self, n_children: int) -> list[Self]:
         """New generators, independent of this one, of each other and of earlier children."""
@@ -210,28 +188,86 @@ class Generator:
         self._fill(words, _WORD, kernels.fill_words)
         return words
 
-    def _fill_scaled(
-        self, result: NDArray[Any], kernel: Callable[..., None], shift: Parameter, scale: Parameter
-    ) -> None:
-        if isinstance(shift, float) and isinstance(scale, float):
-            self._fill(result, _FLOAT, kernel, shift, scale)
+    def _draw(
+        self, formula: formulas.Formula, size: Size, out: Out, *values: Any, dtype: Any = None
+    ) -> Any:
+        if size is None and out is None and dtype is None:
+            # A single draw must cost little more than the call itself.
+            if not values:
+                return formula.program().draw(self._key, next(self._calls), (0.0,))
+            for value, (low, high, whole) in zip(values, formula.limits):  # noqa: B905
+                kind = type(value)
+                if not ((kind is int or (kind in _FLOATS and not whole)) and low <= value <= high):
+                    break
+            else:
+                if formula.joint is None or formula.joint[0](*values):
+                    drawn = formula.program().draw(self._key, next(self._calls), values)
+                    return int(drawn) if formula.counts else drawn
+        given = checked_parameters(formula, values)
+        made = _INTEGER if formula.counts else _FLOAT
+        result = output(size, out, dtype or made, **dict(zip(formula.names, given, strict=True)))
+        if formula in _DIRECT and not any(x.ndim for x in given):
+            self._fill(result, made, *_DIRECT[formula](*given))
         else:
-            self._fill(result, _FLOAT, kernel, 0.0, 1.0)
-            result *= scale
-            result += shift
+            self._run(formula.program(), result, made, given)
+        return _returned(result, size, out)
+
+    def _run(
+        self, program: "Program", result: NDArray[Any], made: np.dtype[Any], given: Sequence[Any]
+    ) -> None:
+        """Fill ``result`` by a program with one output, and an input for each parameter."""
+        columns = [
+            x.reshape(1) if x.size == 1 else np.broadcast_to(x, result.shape).ravel() for x in given
+        ]
+
+        def fill(call: _Call, start: int, part: NDArray[Any], threads: int) -> None:
+            def work(first: int, last: int) -> None:
+                own = [x if x.size == 1 else x[start + first : start + last] for x in columns]
+                program.simulate(call, start + first, own or [np.zeros(1)], part[first:last, None])
+
+            if part.size <= _SLICE:
+                return work(0, part.size)
+            over_ranges(part.size, work, threads=threads if threads > 1 else 0, first_slice=_SLICE)
+
+        self._fill(result, made, fill)
+
+    def _simulate(self, function: Callable[[Any], Any], size: Size, dtype: Any = _FLOAT) -> Any:
+        """``function`` of an open uniform, compiled if there are enough draws to repay that."""
+        if math.prod(common_shape(size)) < _WORTH_COMPILING:
+            return function(np.asarray(self._draw(formulas.OPEN_UNIT, size, None))).astype(dtype)
+        result = output(size, None, np.dtype(dtype))
+        self._run(
+            formulas.Formula(lambda draw: function(draw("open_uniform"))).program(),
+            result,
+            result.dtype,
+            [],
+        )
+        return result
+
+    def _by_pieces(self, table: validate.Floats, count: int) -> validate.Floats:
+        """``reference/pieces.py`` describes the table."""
+        result = np.empty(count)
+        self._fill(result, _FLOAT, kernels.fill_pieces, table)
+        return result
+
+    def _by_weight(self, weights: validate.Floats, shape: tuple[int, ...]) -> Any:
+        sums = np.cumsum(weights)
+        edges = np.concatenate([[0.0], sums / sums[-1]])
+        return self._simulate(lambda u: np.searchsorted(edges, u, "right") - 1, shape, _INTEGER)
 
     def _fill(
         self,
         result: NDArray[Any],
         made: np.dtype[Any],
         kernel: Callable[..., None],
-        *parameters: float,
+        *parameters: Any,
     ) -> None:
         """Fill ``result`` in C order from one call of a kernel that makes the type ``made``."""
         call, block = self._next_call(), _BLOCK[active()]
         threads = validate.threads(self._threads) if result.size > 4096 else 1
         flat = result.reshape(-1) if result.flags.c_contiguous else result.flat
         direct = result.dtype == made and result.flags.c_contiguous and result.flags.aligned
+        block = block if direct else min(block, 1 << 20)
         for start in range(0, result.size, block):
             stop = min(start + block, result.size)
             part = flat[start:stop] if direct else np.empty(stop - start, made)
@@ -249,6 +285,11 @@ def _returned(result: NDArray[Any], size: Size, out: NDArray[Any] | None) -> Any
 def as_generator(rng: Seed) -> Generator:
     """The generator behind an ``rng`` argument: the caller's own, or a new one."""
     return rng if isinstance(rng, Generator) else Generator(seed_sequence(rng, "rng"))
+
+
+def as_source(rng: "Seed | PointGenerator") -> Generator | PointGenerator:
+    """The same, for functions that a simulator may call with its own ``rng``."""
+    return rng if isinstance(rng, PointGenerator) else as_generator(rng)
 
 
 def draw_key(generator: Generator) -> int:

@@ -5,11 +5,13 @@ part of the public interface: reach it through ``compstat.backend("numpy")``.
 """
 
 from .diagnostics import convergence
+from .laws import fill_law
 from .mcmc.chain import Chain
 from .mcmc.metropolis import AdaptiveMetropolis as adaptive_metropolis
 from .mcmc.metropolis import RandomWalk as random_walk
 from .mcmc.nuts import Nuts as nuts
 from .mcmc.transition import Stop, Transition
+from .pieces import fill_pieces
 from .program import Program
 from .random import (
     fill_exponential,
@@ -19,6 +21,7 @@ from .random import (
     fill_uniform,
     fill_words,
 )
+from .tables import alias_table, independence_chain
 
 __all__ = [
     "Chain",
@@ -26,13 +29,17 @@ __all__ = [
     "Stop",
     "Transition",
     "adaptive_metropolis",
+    "alias_table",
     "convergence",
     "fill_exponential",
     "fill_integers",
+    "fill_law",
     "fill_normal",
     "fill_permutation",
+    "fill_pieces",
     "fill_uniform",
     "fill_words",
+    "independence_chain",
     "nuts",
     "random_walk",
 ]

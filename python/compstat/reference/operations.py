@@ -146,3 +146,27 @@ def operation(name: str, size: int, settings: Sequence[int]) -> Function:
         return result[0] if size == 1 else result
 
     return apply
+
+
+def operation_on_points(name: str, size: int, settings: Sequence[int], args: Sequence[Any]) -> Any:
+    """One node at many points. Each argument has a column for each, or one for them all."""
+    if name in ELEMENTWISE:
+        return ELEMENTWISE[name](*args)
+    points = max(arg.shape[1] for arg in args)
+    first, last = args[0], args[-1]
+    if name == "slice":
+        return first[settings[0] :][:size]
+    if name in ("sum", "dot"):
+        # Row by row, so that the order of additions does not depend on the number of points.
+        return np.cumsum(first if name == "sum" else first * last, axis=0)[-1:]
+    if name in ("gather", "search") and first.shape[1] == 1:
+        return STRUCTURED[name](size, *settings, first[:, 0], last)
+    if name == "gather" and last.shape[1] == 1 and (0 <= last.min() <= last.max() < len(first)):
+        return first[last[:, 0].astype(np.intp)]
+    args = [np.broadcast_to(arg, (len(arg), points)) for arg in args]
+    if name == "concatenate":
+        return np.concatenate(args)
+    each = operation(name, size, settings)
+    return (
+        np.array([each(*[arg[:, i] for arg in args]) for i in range(points)]).reshape(points, -1).T
+    )

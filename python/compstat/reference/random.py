@@ -27,8 +27,14 @@ def _half_open(words: Words) -> Floats:
     return (words >> 12).astype(np.float64) * 2.0**-52
 
 
-def _open(words: Words) -> Floats:
+def open_uniform(words: Words) -> Floats:
     return _half_open(words) + 2.0**-53
+
+
+def box_muller(words: Words) -> Any:
+    radius = np.sqrt(-2 * np.log(open_uniform(words[:, 0])))
+    angle = 2 * np.pi * _half_open(words[:, 1])
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
 
 
 def fill_words(call: Call, start: int, out: Words, threads: int) -> None:
@@ -43,19 +49,14 @@ def fill_uniform(
 
 def fill_exponential(call: Call, start: int, out: Floats, threads: int, scale: float) -> None:
     with np.errstate(over="ignore"):
-        _fill(call, start, out, lambda words: -scale * np.log(_open(words)))
+        _fill(call, start, out, lambda words: -scale * np.log(open_uniform(words)))
 
 
 def fill_normal(
     call: Call, start: int, out: Floats, threads: int, loc: float, scale: float
 ) -> None:
-    def box_muller(words: Words) -> Any:
-        radius = np.sqrt(-2 * np.log(_open(words[:, 0])))
-        angle = 2 * np.pi * _half_open(words[:, 1])
-        return loc + scale * np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
-
     with np.errstate(over="ignore"):
-        _fill(call, start, out, box_muller)
+        _fill(call, start, out, lambda words: loc + scale * box_muller(words))
 
 
 def fill_integers(
@@ -74,7 +75,7 @@ def fill_integers(
     pending, attempt = np.arange(out.size), 0
     while pending.size:
         count = most[pending] + 1  # wraps to 0 for the whole range of 64 bits
-        whole = (words * count) >> 32 if bits == 32 else _high_product(words, count)
+        whole = (words * count) >> 32 if bits == 32 else high_product(words, count)
         out[pending] = np.where(count == 0, words, whole)
         biased = (words * count) & mask < (mask - most[pending]) % np.maximum(count, 1)
         pending, attempt = pending[biased], attempt + 1
@@ -83,7 +84,7 @@ def fill_integers(
             words = pieces(blocks(call, block, attempt))[np.arange(pending.size), place]
 
 
-def _high_product(a: Words, b: Words) -> Any:
+def high_product(a: Words, b: Words) -> Any:
     """The upper 64 bits of a 128-bit product, by long multiplication."""
     middle = (a >> 32) * (b & LOW) + ((a & LOW) * (b & LOW) >> 32)
     other = (a & LOW) * (b >> 32) + (middle & LOW)
@@ -91,12 +92,16 @@ def _high_product(a: Words, b: Words) -> Any:
 
 
 def fill_permutation(call: Call, start: int, stop: int, out: NDArray[np.int64]) -> None:
-    """Steps of the inside-out Fisher-Yates shuffle: step i puts i at a place from 0 to i."""
-    places = np.empty(stop - start, np.uint64)
-    fill_integers(call, start, places, 1, out.size - 1, np.arange(start, stop, dtype=np.uint64))
-    for i, place in enumerate(places.tolist(), start):
-        out[i] = out[place]
-        out[place] = i
+    """Steps of inside-out Fisher-Yates shuffles: step i of a row puts i at a place from 0 to i."""
+    flat, width = out.reshape(-1), out.shape[1]
+    steps, places = (
+        np.arange(start, stop, dtype=np.uint64) % width,
+        np.empty(stop - start, np.uint64),
+    )
+    fill_integers(call, start, places, 1, width - 1, steps)
+    for at, i, place in zip(range(start, stop), steps.tolist(), places.tolist(), strict=True):
+        flat[at] = flat[at - i + place]
+        flat[at - i + place] = i
 
 
 class Draws:

@@ -10,7 +10,7 @@ pub fn to_python(error: Error) -> PyErr {
     match error {
         Error::Invalid(message) => PyValueError::new_err(message),
         Error::OutOfMemory(_) => PyMemoryError::new_err(error.to_string()),
-        Error::RaisingPath(point) => RaisingPathError::new_err((point,)),
+        Error::RaisingPath { input, element } => RaisingPathError::new_err((input, element)),
         Error::Stopped => PyKeyboardInterrupt::new_err(()),
         Error::Callback(error) => match error.downcast::<PyErr>() {
             Ok(original) => *original,

@@ -24,7 +24,8 @@ mod _native {
     use crate::program::Program;
     #[pymodule_export]
     use crate::random::{
-        fill_exponential, fill_integers, fill_normal, fill_permutation, fill_uniform, fill_words,
+        alias_table, fill_exponential, fill_integers, fill_law, fill_normal, fill_permutation,
+        fill_pieces, fill_uniform, fill_words, independence_chain,
     };
 
     #[pymodule_export]

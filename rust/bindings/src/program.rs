@@ -1,13 +1,15 @@
 use std::sync::{Arc, Mutex, OnceLock};
 
-use compstat_core::program::{self, Batch, Flow, Graph, Machine, Node};
+use compstat_core::program::{self, Batch, Flow, Graph, Inputs, Machine, Node, Point};
 use numpy::{
     PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
 use crate::error::{require, to_python};
+use crate::random::{Call, address};
 
 /// Name, arguments, size and settings.
 type Row = (String, Vec<usize>, usize, Vec<usize>);
@@ -60,7 +62,46 @@ impl Program {
         py: Python<'py>,
         x: PyReadonlyArray1<f64>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let x = x.as_slice()?;
+        self.once(py, x.as_slice()?, &Point::default(), |result| PyArray1::from_slice(py, result))
+    }
+
+    fn draw(&self, py: Python, key: u64, call: u64, x: &Bound<PyTuple>) -> PyResult<f64> {
+        let mut given = [0.0; 4];
+        require(x.len() <= given.len(), "a law has at most four parameters")?;
+        for (given, value) in given.iter_mut().zip(x.iter_borrowed()) {
+            *given = value.extract()?;
+        }
+        let point = Point { call: address((key, 0, call)), element: 0 };
+        self.once(py, &given[..x.len()], &point, |result| result[0])
+    }
+
+    fn batch(&self, py: Python, points: PyReadonlyArray2<f64>, out: &Bound<PyAny>) -> PyResult<()> {
+        require(points.is_c_contiguous(), "points are stored by rows")?;
+        self.many(py, Inputs::Rows(points.as_slice()?), Point::default(), out)
+    }
+
+    fn simulate(
+        &self,
+        py: Python,
+        call: Call,
+        start: u64,
+        columns: Vec<PyReadonlyArray1<f64>>,
+        out: &Bound<PyAny>,
+    ) -> PyResult<()> {
+        let columns =
+            columns.iter().map(PyReadonlyArray1::as_slice).collect::<Result<Vec<_>, _>>()?;
+        self.many(py, Inputs::Columns(&columns), Point { call: address(call), element: start }, out)
+    }
+}
+
+impl Program {
+    fn once<T>(
+        &self,
+        py: Python,
+        x: &[f64],
+        point: &Point,
+        convert: impl FnOnce(&[f64]) -> T,
+    ) -> PyResult<T> {
         require(x.len() == self.code.inputs, "x must have the program's length")?;
         let (mut spare, mut own) = (self.spare.try_lock(), None);
         let slot = spare.as_deref_mut().unwrap_or(&mut own);
@@ -68,20 +109,23 @@ impl Program {
             Some(machine) => machine,
             None => slot.insert(Machine::new(self.code.clone()).map_err(to_python)?),
         };
-        let result =
-            if self.work < WORTH_DETACHING { machine.run(x) } else { py.detach(|| machine.run(x)) };
-        Ok(PyArray1::from_slice(py, result.map_err(to_python)?))
+        let result = if self.work < WORTH_DETACHING {
+            machine.run_at(x, point)
+        } else {
+            py.detach(|| machine.run_at(x, point))
+        };
+        result.map(convert).map_err(to_python)
     }
 
-    fn batch(
-        &self,
-        py: Python,
-        points: PyReadonlyArray2<f64>,
-        mut out: PyReadwriteArray2<f64>,
-    ) -> PyResult<()> {
-        require(points.is_c_contiguous() && out.is_c_contiguous(), "points are stored by rows")?;
+    /// `out` holds a row of floats or of integers for each point.
+    fn many(&self, py: Python, inputs: Inputs, first: Point, out: &Bound<PyAny>) -> PyResult<()> {
         let batch = self.batch.get_or_init(|| Batch::new(&self.graph, self.code.clone()));
-        let (points, out) = (points.as_slice()?, out.as_slice_mut()?);
-        py.detach(|| batch.run(points, out)).map_err(to_python)
+        if let Ok(mut out) = out.extract::<PyReadwriteArray2<f64>>() {
+            let out = out.as_slice_mut()?;
+            return py.detach(|| batch.run(inputs, first, out)).map_err(to_python);
+        }
+        let mut out = out.extract::<PyReadwriteArray2<i64>>()?;
+        let out = out.as_slice_mut()?;
+        py.detach(|| batch.run(inputs, first, out)).map_err(to_python)
     }
 }

@@ -1,16 +1,19 @@
-use compstat_core::random::{self, Address, Bounds};
-use numpy::{Element, PyReadonlyArray1, PyReadwriteArray1};
+use compstat_core::random::{self, Address, Bounds, Law, Pieces};
+use numpy::{
+    Element, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1, PyReadwriteArray2,
+    PyUntypedArrayMethods,
+};
 use pyo3::prelude::*;
 
 use crate::error::require;
 
 /// Key, stream and call.
-type Call = (u64, u64, u64);
+pub type Call = (u64, u64, u64);
 
 /// A shorter fill is over before another thread could use the GIL.
 const WORTH_DETACHING: usize = 2048;
 
-fn address((key, stream, call): Call) -> Address {
+pub fn address((key, stream, call): Call) -> Address {
     Address { key, stream, call, attempt: 0 }
 }
 
@@ -92,7 +95,7 @@ pub fn fill_integers(
 ) -> PyResult<()> {
     let each = each.as_ref().map(PyReadonlyArray1::as_slice).transpose()?;
     if let Some(each) = each {
-        let fits = each.len() == out.len()? && each.iter().all(|&most| most <= largest);
+        let fits = each.len() == out.len() && each.iter().all(|&most| most <= largest);
         require(fits, "each element needs a bound, and none may exceed the largest")?;
     }
     fill(out, start, threads, |first, part| {
@@ -109,10 +112,81 @@ pub fn fill_permutation(
     call: Call,
     start: usize,
     stop: usize,
-    mut out: PyReadwriteArray1<i64>,
+    mut out: PyReadwriteArray2<i64>,
 ) -> PyResult<()> {
-    let out = out.as_slice_mut()?;
+    let (width, out) = (out.shape()[1], out.as_slice_mut()?);
     require(stop <= out.len(), "a permutation has one step for each element")?;
-    py.detach(|| random::permutation(&address(call), start, stop, out));
+    py.detach(|| random::permutation(&address(call), start, stop, out, width));
+    Ok(())
+}
+
+#[pyfunction]
+pub fn fill_law(
+    law: &str,
+    call: Call,
+    site: u64,
+    start: u64,
+    out: PyReadwriteArray1<f64>,
+    parameters: Vec<PyReadonlyArray1<f64>>,
+) -> PyResult<()> {
+    let given = parameters.iter().map(PyReadonlyArray1::as_slice).collect::<Result<Vec<_>, _>>()?;
+    let fit = given.iter().all(|values| values.len() == 1 || values.len() == out.shape()[0]);
+    let Some((law, _)) = Law::named(law).filter(|&(_, arity)| fit && arity == given.len()) else {
+        return require(false, "no such law with these parameters");
+    };
+    fill(out, start, 1, |first, part| {
+        let own = |i: usize| {
+            given
+                .get(i)
+                .map_or(&[][..], |all| &all[((first - start) as usize).min(all.len().max(1) - 1)..])
+        };
+        law.fill(&address(call), site, first, part, [0, 1, 2].map(own));
+    })
+}
+
+#[pyfunction]
+pub fn fill_pieces(
+    call: Call,
+    start: u64,
+    out: PyReadwriteArray1<f64>,
+    threads: usize,
+    table: PyReadonlyArray2<f64>,
+) -> PyResult<()> {
+    require(table.is_c_contiguous(), "the table is stored by rows")?;
+    let (columns, table) = (table.shape()[1], table.as_slice()?);
+    if columns == 4
+        && let Some(pieces) = Pieces::new(table.as_chunks().0)
+    {
+        fill(out, start, threads, |start, part| pieces.exponential(&address(call), start, part))
+    } else if columns == 6
+        && let Some(pieces) = Pieces::new(table.as_chunks().0)
+    {
+        fill(out, start, threads, |start, part| pieces.cubic(&address(call), start, part))
+    } else {
+        require(false, "the table has rows of four or of six numbers")
+    }
+}
+
+#[pyfunction]
+pub fn alias_table(
+    mut shares: PyReadwriteArray1<f64>,
+    mut aliases: PyReadwriteArray1<f64>,
+) -> PyResult<()> {
+    require(shares.shape() == aliases.shape(), "each share needs an alias")?;
+    random::alias_table(shares.as_slice_mut()?, aliases.as_slice_mut()?);
+    Ok(())
+}
+
+#[pyfunction]
+pub fn independence_chain(
+    log_weights: PyReadonlyArray1<f64>,
+    exponentials: PyReadonlyArray1<f64>,
+    mut states: PyReadwriteArray1<i64>,
+) -> PyResult<()> {
+    random::independence_chain(
+        log_weights.as_slice()?,
+        exponentials.as_slice()?,
+        states.as_slice_mut()?,
+    );
     Ok(())
 }

@@ -9,9 +9,9 @@ pub enum Error {
     Invalid(String),
     #[error("cannot allocate {0} numbers")]
     OutOfMemory(usize),
-    /// A program took a path on which the traced function raised. Holds the input.
-    #[error("the traced function raises at {0:?}")]
-    RaisingPath(Vec<f64>),
+    /// A program took a path on which the traced function raised.
+    #[error("the traced function raises at {input:?}")]
+    RaisingPath { input: Vec<f64>, element: u64 },
     /// The user's own error, kept whole so that it can pass through.
     #[error(transparent)]
     Callback(Box<dyn std::error::Error + Send + Sync>),

@@ -9,6 +9,7 @@ use compstat_linalg::Product;
 
 use super::elementwise::Elementwise;
 use super::fuse::fuse_products;
+use crate::random::Law;
 use crate::simd::Aligned;
 use crate::{Error, Result};
 
@@ -30,6 +31,7 @@ pub enum Op {
     SolveLower { transposed: bool },
     Inverse,
     Slogdet,
+    Draw { law: Law, site: u64 },
 }
 
 #[derive(Clone, Debug)]
@@ -47,6 +49,7 @@ impl Node {
     }
 
     pub fn named(name: &str, args: Vec<usize>, size: usize, settings: &[usize]) -> Result<Self> {
+        let malformed = || Error::Invalid(format!("unknown or malformed operation {name:?}"));
         let op = match (name, settings) {
             ("input", []) => Op::Input,
             ("sum", []) => Op::Sum,
@@ -68,11 +71,13 @@ impl Node {
             ("solve_lower", &[transposed]) => Op::SolveLower { transposed: transposed != 0 },
             ("inverse", []) => Op::Inverse,
             ("slogdet", []) => Op::Slogdet,
+            (_, &[site]) => match name.strip_prefix("draw_").and_then(Law::named) {
+                Some((law, arity)) if arity == args.len() => Op::Draw { law, site: site as u64 },
+                _ => return Err(malformed()),
+            },
             _ => match Elementwise::named(name) {
                 Some((op, arity)) if arity == args.len() && settings.is_empty() => Op::Map(op),
-                _ => {
-                    return Err(Error::Invalid(format!("unknown or malformed operation {name:?}")));
-                }
+                _ => return Err(malformed()),
             },
         };
         Ok(Self { op, args, size })
@@ -87,6 +92,7 @@ impl Node {
             (Op::Map(_), _) => {
                 sizes.contains(&size) && sizes.iter().all(|&len| len == size || len == 1)
             }
+            (Op::Draw { .. }, _) => sizes.iter().all(|&len| len == size || len == 1),
             (Op::Sum, [_]) => size == 1,
             (Op::Dot, [a, b]) => size == 1 && a == b,
             (Op::Slice { start }, &[whole]) => start.saturating_add(size) <= whole,
@@ -177,7 +183,7 @@ impl Graph {
 
 #[inline(always)]
 pub(super) fn position(index: f64, len: usize) -> Option<usize> {
-    (index >= 0.0 && index < len as f64).then_some(index as usize)
+    (index >= 0.0 && index < f64::from(len as u32)).then_some(index as u32 as usize)
 }
 
 /// A product with a vector on the right, by how it reads the stored matrix.

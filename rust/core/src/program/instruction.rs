@@ -7,7 +7,33 @@ use compstat_linalg::{Factoriser, Product, solve_lower};
 
 use super::elementwise::{Elementwise, VectorKernel};
 use super::graph::position;
+use super::guide::Guide;
+use crate::random::{Address, Law};
 use crate::simd::{Aligned, reduce};
+
+/// Where one run of a program finds its random numbers. A draw of `n` numbers takes the `n`
+/// elements from `element * n` on, at its own site of the call.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Point {
+    pub call: Address,
+    pub element: u64,
+}
+
+impl Point {
+    pub(super) fn after(&self, points: usize) -> Self {
+        Self { element: self.element + points as u64, ..*self }
+    }
+
+    pub(super) fn start(&self, len: usize) -> u64 {
+        self.element.wrapping_mul(len as u64)
+    }
+}
+
+/// What a run needs beside working memory.
+pub struct Surroundings<'a> {
+    pub factoriser: &'a mut Factoriser,
+    pub point: &'a Point,
+}
 
 /// One operation on single numbers in working memory.
 #[derive(Clone, Copy, Debug)]
@@ -87,6 +113,11 @@ pub enum Kernel {
     },
     Inverse,
     Slogdet,
+    Guided(Box<Guide>),
+    Draw {
+        law: Law,
+        site: u64,
+    },
 }
 
 impl Kernel {
@@ -106,7 +137,7 @@ pub struct Instruction {
 impl Instruction {
     /// Runs one pass of a loop. Outside a loop, `block` is `0..usize::MAX`.
     #[inline(always)]
-    pub fn run(&self, memory: &mut [f64], block: &Range<usize>, factoriser: &mut Factoriser) {
+    pub fn run(&self, memory: &mut [f64], block: &Range<usize>, around: &mut Surroundings) {
         let written = self.out.range(block);
         let (below, rest) = memory.split_at_mut(written.start);
         let (out, above) = rest.split_at_mut(written.len());
@@ -124,7 +155,14 @@ impl Instruction {
             Kernel::Map(_, kernel) => kernel(out, a, b, arg(2)),
             Kernel::Sum => out[0] = reduce::sum(a) + if first { 0.0 } else { out[0] },
             Kernel::Dot => out[0] = reduce::dot(a, b) + if first { 0.0 } else { out[0] },
-            _ => self.run_structured(out, a, b, block.start, factoriser),
+            &Kernel::Draw { law, site } => law.fill(
+                &around.point.call,
+                site,
+                around.point.start(out.len()),
+                out,
+                [a, b, arg(2)],
+            ),
+            _ => self.run_structured(out, a, b, block.start, around.factoriser),
         }
     }
 
@@ -142,7 +180,10 @@ impl Instruction {
             out.fill(0.0);
         }
         match self.kernel {
-            Kernel::Map(..) | Kernel::Sum | Kernel::Dot => unreachable!("run handles these itself"),
+            Kernel::Guided(ref guide) => guide.search(out, b),
+            Kernel::Map(..) | Kernel::Sum | Kernel::Dot | Kernel::Draw { .. } => {
+                unreachable!("run handles these itself")
+            }
             Kernel::Gather(ref positions) => {
                 for (out, &i) in out.iter_mut().zip(&positions[start..]) {
                     *out = a[i as usize];

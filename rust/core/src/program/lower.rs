@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::elementwise::Elementwise;
 use super::graph::{Flow, Graph, MatrixVector, Node, Op};
+use super::guide::Guide;
 use super::instruction::{Access, Exit, Instruction, Kernel, Span, Step, Stretch};
 use super::schedule::{BLOCK, Group, Streaming, schedule};
 use super::unroll::{ZERO, unroll};
@@ -222,7 +223,12 @@ impl Lowering<'_> {
             Op::Gather => fixed().map_or(Kernel::Take, Kernel::Gather),
             Op::Scatter => fixed().map_or(Kernel::Put, Kernel::Scatter),
             Op::Cumsum { width, reverse } => Kernel::Cumsum { width, reverse },
-            Op::Search { right } => Kernel::Search { right },
+            Op::Draw { law, site } => Kernel::Draw { law, site },
+            Op::Search { right } => match &self.graph.nodes[node.args[0]].op {
+                Op::Constant(knots) => Guide::new(knots, right).map(Box::new).map(Kernel::Guided),
+                _ => None,
+            }
+            .unwrap_or(Kernel::Search { right }),
             Op::Matmul(product) => match MatrixVector::of(&product) {
                 Some(MatrixVector::CombineRows) => Kernel::CombineRows { stride: product.m },
                 Some(MatrixVector::DotRows) => Kernel::DotRows { stride: product.k },

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use compstat_linalg::Factoriser;
 
-use super::instruction::{Exit, Instruction, Scalar, Step};
+use super::instruction::{Exit, Instruction, Point, Scalar, Step, Surroundings};
 use super::lower::{INPUT, Program};
 use super::schedule::BLOCK;
+use crate::random::Address;
 use crate::simd::{Aligned, copy};
 use crate::{Error, Result};
 
@@ -25,6 +26,15 @@ impl Machine {
     /// `input` must have the program's length.
     #[inline]
     pub fn run(&mut self, input: &[f64]) -> Result<&[f64]> {
+        const NOWHERE: Point =
+            Point { call: Address { key: 0, stream: 0, call: 0, attempt: 0 }, element: 0 };
+        self.run_at(input, &NOWHERE)
+    }
+
+    /// The same for a program that draws random numbers.
+    #[inline(always)]
+    pub fn run_at(&mut self, input: &[f64], point: &Point) -> Result<&[f64]> {
+        let around = &mut Surroundings { factoriser: &mut self.factoriser, point };
         let memory = &mut *self.memory;
         copy(&mut memory[INPUT..][..self.program.inputs], input);
         let mut stretch = &self.program.stretches[0];
@@ -33,9 +43,9 @@ impl Machine {
                 match step {
                     Step::Scalars(scalars) => run_scalars(scalars, memory),
                     Step::Vector(instruction) => {
-                        run_vector(instruction, memory, &mut self.factoriser);
+                        run_vector(instruction, memory, around);
                     }
-                    Step::Loop { len, body } => run_loop(*len, body, memory, &mut self.factoriser),
+                    Step::Loop { len, body } => run_loop(*len, body, memory, around),
                 }
             }
             match &stretch.exit {
@@ -44,7 +54,12 @@ impl Machine {
                     stretch = &self.program.stretches[*next];
                 }
                 Exit::Return(result) => return Ok(result.read(memory)),
-                Exit::Raise => return Err(Error::RaisingPath(input.to_vec())),
+                Exit::Raise => {
+                    return Err(Error::RaisingPath {
+                        input: input.to_vec(),
+                        element: point.element,
+                    });
+                }
             }
         }
     }
@@ -58,16 +73,16 @@ fn run_scalars(scalars: &[Scalar], memory: &mut [f64]) {
 }
 
 #[inline(never)]
-fn run_vector(instruction: &Instruction, memory: &mut [f64], factoriser: &mut Factoriser) {
-    instruction.run(memory, &(0..usize::MAX), factoriser);
+fn run_vector(instruction: &Instruction, memory: &mut [f64], around: &mut Surroundings) {
+    instruction.run(memory, &(0..usize::MAX), around);
 }
 
 #[inline(never)]
-fn run_loop(len: usize, body: &[Instruction], memory: &mut [f64], factoriser: &mut Factoriser) {
+fn run_loop(len: usize, body: &[Instruction], memory: &mut [f64], around: &mut Surroundings) {
     for start in (0..len).step_by(BLOCK) {
         let block = start..len.min(start + BLOCK);
         for instruction in body {
-            instruction.run(memory, &block, factoriser);
+            instruction.run(memory, &block, around);
         }
     }
 }

@@ -3,9 +3,11 @@
 //! A [`Graph`] is checked, its nodes are ordered and fused into loops (`schedule`), each gets a
 //! place in memory and an instruction (`lower`), and a [`Machine`] runs the result.
 
+mod batch;
 mod elementwise;
 mod fuse;
 mod graph;
+mod guide;
 mod instruction;
 mod lanes;
 mod lower;
@@ -13,8 +15,10 @@ mod machine;
 mod schedule;
 mod unroll;
 
+pub use batch::{Batch, Inputs};
 pub use graph::{Flow, Graph, Node, Op};
-pub use lanes::Batch;
+pub use instruction::Point;
+pub use lanes::Output;
 pub use lower::Program;
 pub use machine::Machine;
 

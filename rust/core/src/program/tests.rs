@@ -44,12 +44,16 @@ fn every_length_gives_the_sum_alone_and_in_a_batch() {
         let mut machine = Machine::new(program.clone()).unwrap();
         let points: Vec<f64> = (1..=70).map(f64::from).collect();
         let mut results = vec![0.0; 70];
-        Batch::new(&graph, program).run(&points, &mut results).unwrap();
+        Batch::new(&graph, program)
+            .run(Inputs::Rows(&points), Point::default(), &mut results)
+            .unwrap();
         for (x, result) in points.into_iter().zip(results) {
             let expected: f64 = data.iter().map(|y| (y - x).powi(2)).sum();
             assert_eq!((machine.run(&[x]).unwrap()[0], result), (expected, expected));
         }
-        assert!(matches!(machine.run(&[-1.0]), Err(Error::RaisingPath(point)) if point == [-1.0]));
+        assert!(
+            matches!(machine.run(&[-1.0]), Err(Error::RaisingPath { input, .. }) if input == [-1.0])
+        );
     }
 }
 

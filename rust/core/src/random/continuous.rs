@@ -1,6 +1,6 @@
 //! Raw words and the basic continuous laws. Each fills `out` with elements `start..` of a call.
 
-use super::philox::{Address, BATCH};
+use super::philox::{Address, Blocks};
 use crate::simd::math::{log_of_normal, on_circle};
 
 /// The top 52 bits of a word as a number in `[1, 2)`.
@@ -17,41 +17,88 @@ fn half_open(word: u64) -> f64 {
 
 /// Uniform on `(0, 1)`: the midpoints of the same grid.
 #[inline(always)]
-fn open(word: u64) -> f64 {
+pub(super) fn open(word: u64) -> f64 {
     one_to_two(word) - (1.0 - f64::EPSILON / 2.0)
 }
 
+/// Blocks in one pass. Short loops overlap more of their iterations than one long one.
+const BATCH: usize = 192;
+
+/// The transform of Box and Muller (1958): a block gives a radius and an angle.
 #[inline(always)]
-fn each_word<T>(out: &mut [[T; 2]], first: &[u64], second: &[u64], convert: impl Fn(u64) -> T) {
-    for ((out, &first), &second) in out.iter_mut().zip(first).zip(second) {
-        *out = [convert(first), convert(second)];
+pub(super) fn box_muller<const FMA: bool>(words: [u64; 2], loc: f64, scale: f64) -> [f64; 2] {
+    around::<FMA>(log_of_normal::<FMA>(open(words[0])), words[1], loc, scale)
+}
+
+#[inline(always)]
+fn around<const FMA: bool>(log: f64, angle: u64, loc: f64, scale: f64) -> [f64; 2] {
+    on_circle::<FMA>(loc, scale * (-2.0 * log).sqrt(), one_to_two(angle))
+}
+
+/// The same for many blocks. `with_words` sees the place and the two words of each batch.
+#[inline(always)]
+pub(super) fn many_box_mullers<const FMA: bool>(
+    out: &mut [[f64; 2]],
+    blocks: Blocks,
+    [loc, scale]: [f64; 2],
+    mut with_words: impl FnMut(usize, &[u64], &[u64]),
+) {
+    if let [only] = out {
+        let words = blocks.at(0);
+        with_words(0, &words[..1], &words[1..]);
+        *only = box_muller::<FMA>(words, loc, scale);
+        return;
+    }
+    let (first, second, logs) = (&mut [0; BATCH], &mut [0; BATCH], &mut [0.0; BATCH]);
+    for (batch, out) in out.chunks_mut(BATCH).enumerate() {
+        let (first, second) = (&mut first[..out.len()], &mut second[..out.len()]);
+        blocks.after(BATCH * batch).apart(first, second);
+        with_words(BATCH * batch, first, second);
+        for (log, &word) in logs.iter_mut().zip(&*first) {
+            *log = log_of_normal::<FMA>(open(word));
+        }
+        for ((out, &log), &word) in out.iter_mut().zip(&*logs).zip(&*second) {
+            *out = around::<FMA>(log, word, loc, scale);
+        }
     }
 }
 
+fn each_word<T: Copy + Default>(
+    address: &Address,
+    start: u64,
+    out: &mut [T],
+    convert: impl Fn(u64) -> T + Copy,
+) {
+    address.fill(start, out, |out, blocks| blocks.in_order(out, convert));
+}
+
 pub fn words(address: &Address, start: u64, out: &mut [u64]) {
-    address.fill(start, out, |out, first, second| {
-        vectorized!(each_word(out, first, second, |word| word));
-    });
+    each_word(address, start, out, |word| word);
 }
 
 /// The product and the sum round apart, as NumPy's do, so the twins agree bit for bit.
 pub fn uniform(address: &Address, start: u64, out: &mut [f64], low: f64, width: f64) {
-    address.fill(start, out, |out, first, second| {
-        vectorized!(each_word(
-            out,
-            first,
-            second,
-            #[inline(always)]
-            |word| low + width * half_open(word)
-        ));
-    });
+    if (low, width) == (0.0, 1.0) {
+        return each_word(address, start, out, half_open);
+    }
+    each_word(
+        address,
+        start,
+        out,
+        #[inline(always)]
+        move |word| low + width * half_open(word),
+    );
+}
+
+pub fn open_uniform(address: &Address, start: u64, out: &mut [f64]) {
+    each_word(address, start, out, open);
 }
 
 /// By inversion.
 pub fn exponential(address: &Address, start: u64, out: &mut [f64], scale: f64) {
-    address.fill(start, out, |out, first, second| {
-        vectorized!(|FMA| {
-            each_word(out, first, second, open);
+    address.fill(start, out, |out: &mut [[f64; 2]], blocks| {
+        vectorized!(|FMA| for (batch, out) in out.chunks_mut(BATCH).enumerate() {
+            blocks.after(BATCH * batch).in_order(out, open);
             for out in out.as_flattened_mut() {
                 *out = -scale * log_of_normal::<FMA>(*out);
             }
@@ -59,19 +106,9 @@ pub fn exponential(address: &Address, start: u64, out: &mut [f64], scale: f64) {
     });
 }
 
-/// By the transform of Box and Muller (1958): a block gives a radius and an angle.
 pub fn normal(address: &Address, start: u64, out: &mut [f64], loc: f64, scale: f64) {
-    address.fill(start, out, |out, first, second| {
-        vectorized!(|FMA| {
-            // Two short loops overlap more of their iterations than one long one.
-            let mut logs = [0.0; BATCH];
-            for (log, &word) in logs.iter_mut().zip(first) {
-                *log = log_of_normal::<FMA>(open(word));
-            }
-            for ((out, log), &word) in out.iter_mut().zip(&logs).zip(second) {
-                *out = on_circle::<FMA>(loc, scale * (-2.0 * log).sqrt(), one_to_two(word));
-            }
-        });
+    address.fill(start, out, |out, blocks| {
+        vectorized!(|FMA| many_box_mullers::<FMA>(out, blocks, [loc, scale], |_, _, _| {}));
     });
 }
 

@@ -31,8 +31,9 @@ fn bounded(
     let narrow = largest < NARROW_LIMIT;
     let retry = |i: usize| redraw(address, start + i as u64, most(i), narrow);
     if narrow {
-        address.fill(start, out, |out, first, second| {
-            vectorized!(for ((out, first), second) in out.iter_mut().zip(first).zip(second) {
+        address.fill(start, out, |out, blocks| {
+            vectorized!(for (i, out) in out.iter_mut().enumerate() {
+                let [first, second] = blocks.at(i);
                 *out = [first & 0xFFFF_FFFF, first >> 32, second & 0xFFFF_FFFF, second >> 32];
             });
         });
@@ -79,16 +80,24 @@ fn redraw(address: &Address, element: u64, most: u64, narrow: bool) -> u64 {
     }
 }
 
-/// Steps `start..stop` of the inside-out Fisher-Yates shuffle: step `i` puts `i` at a place drawn
-/// from `0..=i`. After all `out.len()` steps, `out` is a uniform permutation.
-pub fn permutation(address: &Address, start: usize, stop: usize, out: &mut [i64]) {
-    let mut places = [0; 1024];
+/// Steps `start..stop` of inside-out Fisher-Yates shuffles of the rows of `out`: step `i` of a row
+/// puts `i` at a place drawn from `0..=i`. After all steps, each row is a uniform permutation.
+pub fn permutation(address: &Address, start: usize, stop: usize, out: &mut [i64], width: usize) {
+    let (mut steps, mut places) = ([0; 512], [0; 512]);
+    let mut counting = (start % width.max(1)..width).chain((0..width).cycle());
     for first in (start..stop).step_by(places.len()) {
-        let places = &mut places[..(stop - first).min(1024)];
-        bounded(address, first as u64, places, out.len() as u64 - 1, |i| (first + i) as u64);
-        for (i, &place) in (first..).zip(&*places) {
-            out[i] = out[place as usize];
-            out[place as usize] = i as i64;
+        let count = (stop - first).min(places.len());
+        steps[..count].fill_with(|| counting.next().unwrap_or(0) as u64);
+        integers(
+            address,
+            first as u64,
+            &mut places[..count],
+            Bounds::Each(&steps, width as u64 - 1),
+        );
+        for ((at, &i), &place) in (first..).zip(&steps).zip(&places[..count]) {
+            let place = at - (i - place) as usize;
+            out[at] = out[place];
+            out[place] = i as i64;
         }
     }
 }
@@ -112,9 +121,9 @@ mod tests {
     #[test]
     fn a_permutation_can_be_made_in_parts() {
         let (address, mut whole, mut parts) = (Address::default(), vec![0; 3000], vec![0; 3000]);
-        permutation(&address, 0, 3000, &mut whole);
-        permutation(&address, 0, 1111, &mut parts);
-        permutation(&address, 1111, 3000, &mut parts);
+        permutation(&address, 0, 3000, &mut whole, 3000);
+        permutation(&address, 0, 1111, &mut parts, 3000);
+        permutation(&address, 1111, 3000, &mut parts, 3000);
         assert_eq!(whole, parts);
         whole.sort_unstable();
         assert!(whole.into_iter().eq(0..3000));

@@ -1,14 +1,14 @@
 //! Philox4x32-10 (Salmon, Moraes, Dror and Shaw 2011), and the addresses of its blocks.
 
-const MULTIPLIERS: [u64; 2] = [0xD251_1F53, 0xCD9E_8D57];
-const KEY_STEPS: [u64; 2] = [0x9E37_79B9, 0xBB67_AE85];
+#[cfg(target_arch = "x86_64")]
+use {super::avx512, crate::simd::InstructionSet};
+
+pub(super) const MULTIPLIERS: [u64; 2] = [0xD251_1F53, 0xCD9E_8D57];
+pub(super) const KEY_STEPS: [u64; 2] = [0x9E37_79B9, 0xBB67_AE85];
 const LOW: u64 = 0xFFFF_FFFF;
 
 /// Separates the derivation of keys from the blocks that are handed out.
 const CARRY_TWEAK: u64 = 0x6361_7272_795F_6B65;
-
-/// Blocks made in one pass: small enough to stay in the first-level cache.
-pub(super) const BATCH: usize = 128;
 
 /// One block, as two 64-bit words. Only the low half of each counter field counts.
 ///
@@ -37,10 +37,15 @@ pub struct Address {
 
 impl Address {
     /// The low halves of the fields are the counter; their high halves carry into the key.
-    #[inline]
+    #[inline(always)]
     fn key_for(&self, block: u64) -> u64 {
-        let high = self.counter(block).map(|field| field >> 32);
-        if high == [0; 4] { self.key } else { philox(high, self.key ^ CARRY_TWEAK)[0] }
+        let high = [block >> 32, self.attempt >> 32, self.call >> 32, self.stream >> 32];
+        if high[0] | high[1] | high[2] | high[3] == 0 { self.key } else { self.carried_key(high) }
+    }
+
+    #[cold]
+    fn carried_key(&self, high: [u64; 4]) -> u64 {
+        philox(high, self.key ^ CARRY_TWEAK)[0]
     }
 
     #[inline(always)]
@@ -52,18 +57,24 @@ impl Address {
         philox(self.counter(block), self.key_for(block))
     }
 
+    /// The blocks from `first` on, up to the next multiple of 2^32.
+    #[inline]
+    pub(super) fn blocks(&self, first: u64) -> Blocks {
+        Blocks { counter: self.counter(first), key: self.key_for(first) }
+    }
+
     /// Fills `out` with elements `start..` of a sequence with `N` elements to a block.
-    /// `convert` turns the first and the second words of some blocks into their elements.
+    /// `convert` makes the elements of as many blocks as it is given room for.
     pub(super) fn fill<T: Copy + Default, const N: usize>(
         &self,
         start: u64,
         out: &mut [T],
-        convert: impl Fn(&mut [[T; N]], &[u64], &[u64]),
+        convert: impl Fn(&mut [[T; N]], Blocks),
     ) {
         let part_of_block = |out: &mut [T], block: u64, skip: usize| {
             if !out.is_empty() {
-                let ([first, second], mut whole) = (self.block(block), [[T::default(); N]]);
-                convert(&mut whole, &[first], &[second]);
+                let mut whole = [[T::default(); N]];
+                convert(&mut whole, self.blocks(block));
                 out.copy_from_slice(&whole[0][skip..][..out.len()]);
             }
         };
@@ -72,24 +83,81 @@ impl Address {
         part_of_block(head, start / N as u64, skip);
 
         let mut block = start.div_ceil(N as u64);
-        let (mut blocks, tail) = out.as_chunks_mut::<N>();
-        let (mut first, mut second) = ([0; BATCH], [0; BATCH]);
-        while !blocks.is_empty() {
-            // Batches end on multiples of BATCH, so the key never changes within one.
-            let count = (BATCH - (block % BATCH as u64) as usize).min(blocks.len());
-            let (now, later) = blocks.split_at_mut(count);
-            self.blocks(block, &mut first[..count], &mut second[..count]);
-            convert(now, &first[..count], &second[..count]);
-            (blocks, block) = (later, block + count as u64);
+        let (mut whole, tail) = out.as_chunks_mut::<N>();
+        while !whole.is_empty() {
+            let (now, later) = whole.split_at_mut(under_one_key(block, whole.len()));
+            convert(now, self.blocks(block));
+            (whole, block) = (later, block + now.len() as u64);
         }
         part_of_block(tail, block, 0);
     }
+}
 
-    fn blocks(&self, start: u64, first: &mut [u64], second: &mut [u64]) {
-        let key = self.key_for(start);
-        vectorized!(for (i, (first, second)) in first.iter_mut().zip(second).enumerate() {
-            [*first, *second] = philox(self.counter(start + i as u64), key);
-        });
+/// How many of `count` numbers from `start` on come before the next carry into the key.
+pub(super) fn under_one_key(start: u64, count: usize) -> usize {
+    (count as u64).min((1 << 32) - (start & LOW)) as usize
+}
+
+/// Blocks that share a key, so that a loop over them runs in vector lanes.
+#[derive(Clone, Copy)]
+pub(super) struct Blocks {
+    counter: [u64; 4],
+    key: u64,
+}
+
+impl Blocks {
+    #[inline(always)]
+    pub fn at(&self, offset: usize) -> [u64; 2] {
+        let [block, attempt, call, stream] = self.counter;
+        philox([block.wrapping_add(offset as u64), attempt, call, stream], self.key)
+    }
+
+    pub fn after(mut self, blocks: usize) -> Self {
+        self.counter[0] = self.counter[0].wrapping_add(blocks as u64);
+        self
+    }
+
+    /// The first and the second words of as many blocks as there is room for.
+    pub fn apart(self, first: &mut [u64], second: &mut [u64]) {
+        let mut done = 0;
+        #[cfg(target_arch = "x86_64")]
+        if let (InstructionSet::Avx512(cpu), avx512::GROUP..) =
+            (InstructionSet::active(), first.len())
+        {
+            avx512::apart(
+                cpu,
+                self.counter,
+                self.key,
+                first.as_chunks_mut().0,
+                second.as_chunks_mut().0,
+            );
+            done += first.len() / avx512::GROUP * avx512::GROUP;
+        }
+        let (blocks, rest) = (self.after(done), first[done..].iter_mut().zip(&mut second[done..]));
+        if rest.len() > 0 {
+            vectorized!(for (i, (first, second)) in rest.enumerate() {
+                [*first, *second] = blocks.at(i);
+            });
+        }
+    }
+
+    /// An element from each word.
+    pub fn in_order<T>(self, out: &mut [[T; 2]], convert: impl Fn(u64) -> T + Copy) {
+        let mut done = 0;
+        #[cfg(target_arch = "x86_64")]
+        if let (InstructionSet::Avx512(cpu), avx512::GROUP..) =
+            (InstructionSet::active(), out.len())
+        {
+            avx512::in_order(cpu, self.counter, self.key, out.as_chunks_mut().0, convert);
+            done += out.len() / avx512::GROUP * avx512::GROUP;
+        }
+        let (blocks, rest) = (self.after(done), &mut out[done..]);
+        if !rest.is_empty() {
+            vectorized!(for (i, out) in rest.iter_mut().enumerate() {
+                let [first, second] = blocks.at(i);
+                *out = [convert(first), convert(second)];
+            });
+        }
     }
 }
 

@@ -39,6 +39,7 @@ macro_rules! vectorized {
 mod aligned;
 pub mod math;
 pub mod reduce;
+pub mod select;
 
 pub use aligned::Aligned;
 
