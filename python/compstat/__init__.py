@@ -28,13 +28,15 @@ __all__ = [
     "__version__",
     "backend",
     "compile",
+    "dist",
     "mcmc",
     "random",
+    "sampling",
     "verify",
 ]
 
 # Everything else loads on first use, which keeps the import short.
-_AREAS = ("mcmc", "random")
+_AREAS = ("dist", "mcmc", "random", "sampling")
 _HOMES = {
     "_compile": ("Compiled", "compile"),
     "_constraints": ("Interval", "Ordered", "Positive", "Simplex"),
@@ -42,7 +44,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from . import mcmc, random
+    from . import dist, mcmc, random, sampling
     from ._compile import Compiled, compile
     from ._constraints import Interval, Ordered, Positive, Simplex
     from ._verify import Verification, verify

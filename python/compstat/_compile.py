@@ -12,7 +12,8 @@ from ._backend import active
 from ._driver import over_ranges
 from ._errors import CompileError, CompileWarning, warn
 from ._layout import Layout
-from ._trace import Recording, Traced, UntraceableError, guard, is_symbolic, record
+from ._ranges import numbers
+from ._trace import Recording, UntraceableError, guard, record
 from ._validate import Floats
 from .reference.program import RaisingPathError
 
@@ -158,8 +159,10 @@ class Compiled:
             program.batch(rows[start:stop], values[start:stop])
 
         try:
-            workers = min(workers, len(rows) // 1024) if active() == "rust" else 0
-            over_ranges(len(rows), work, threads=workers, label="evaluating")
+            # The rows that take about a millisecond, and so repay the start of a thread.
+            brief = 1 + 2**20 // self._recording.cost
+            workers = min(workers, len(rows) // brief) if active() == "rust" else 0
+            over_ranges(len(rows), work, threads=workers, label="evaluating", first_slice=brief)
         except RaisingPathError as raising:
             point = raising.args[0]
         else:
@@ -206,8 +209,7 @@ class Compiled:
             raise TypeError(f"the compiled function takes the arguments {', '.join(names)}")
         parts = []
         for name, shape, *_ in self._layout.parameters:
-            value = given[name]
-            value = _stand_in(value) if is_symbolic(value) else validate.floats(value, name)
+            value = numbers(given[name], name)
             if value.shape != shape:
                 raise ValueError(
                     f"{name} must have the shape {shape}, not {value.shape}; "
@@ -243,11 +245,3 @@ class Compiled:
             if not guard.is_numerical(error, compiled):
                 raise
         return compiled
-
-
-def _stand_in(value: Any) -> Any:
-    """A stand-in, or a nest of lists that holds one, as a single stand-in."""
-    inner = value
-    while not isinstance(inner, Traced):
-        inner = next(filter(is_symbolic, inner))
-    return inner.tape.array(value)

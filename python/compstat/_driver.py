@@ -34,13 +34,15 @@ class Unit(Protocol):
         """Take at most ``steps`` steps, and add them to ``done`` even if one then fails."""
 
 
-def drive(units: Sequence[Unit], *, threads: int, progress: bool | None, label: str) -> None:
+def drive(
+    units: Sequence[Unit], *, threads: int, progress: bool | None, label: str, first_slice: int = 1
+) -> None:
     """Finish every unit. With ``threads=0`` the calling thread does the work itself.
 
     That suits units that run Python code, which sees Ctrl-C by itself. Native units need a thread
     of their own, so that the calling thread is free to see it.
     """
-    work, bar = _Work(units), _Bar(units, progress, label)
+    work, bar = _Work(units, first_slice), _Bar(units, progress, label)
     try:
         if threads == 0:
             work.take_turns(bar.update)
@@ -61,8 +63,8 @@ def partial_on_interrupt() -> Iterator[None]:
 
 
 class _Work:
-    def __init__(self, units: Sequence[Unit]) -> None:
-        self._queue = deque((unit, 1) for unit in units)
+    def __init__(self, units: Sequence[Unit], first_slice: int) -> None:
+        self._queue = deque((unit, first_slice) for unit in units)
         self._stop = kernels.Stop()
         self._stopping = False
         self._errors: list[BaseException] = []
@@ -148,15 +150,25 @@ def _has_audience() -> bool:
 
 
 def over_ranges(
-    total: int, work: Callable[[int, int], None], *, threads: int, label: str | None = None
+    total: int,
+    work: Callable[[int, int], None],
+    *,
+    threads: int,
+    label: str | None = None,
+    first_slice: int = 1,
 ) -> None:
     """Call ``work(start, stop)`` on ranges that cover ``total`` independent items.
 
     Only work with a ``label`` gets a progress bar.
     """
+    units, progress = ranges(total, work, threads), None if label else False
+    drive(units, threads=threads, progress=progress, label=label or "", first_slice=first_slice)
+
+
+def ranges(total: int, work: Callable[[int, int], None], threads: int) -> list[Unit]:
+    """A unit for each thread, in order."""
     edges = [total * i // max(threads, 1) for i in range(max(threads, 1) + 1)]
-    units = [_Range(start, stop, work) for start, stop in itertools.pairwise(edges) if start < stop]
-    drive(units, threads=threads, progress=None if label else False, label=label or "")
+    return [_Range(start, stop, work) for start, stop in itertools.pairwise(edges) if start < stop]
 
 
 class _Range:

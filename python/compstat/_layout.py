@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _validate as validate
 from ._constraints import Constraint
+from ._describe import labels
 from ._validate import Floats
 
 
@@ -50,8 +51,8 @@ class Layout:
         )
         places = slice(self.size, size), slice(self.dimension, dimension)
         self.parameters.append(Parameter(name, shape, constraint, *places))
-        self._names[name] = constraint._names if constraint else validate.names_of(start)
-        self.labels += _labels(name, shape, self._names[name])
+        names = self._names[name] = constraint._names if constraint else validate.names_of(start)
+        self.labels += [f"{name}[{label}]" for label in names] if names else labels(name, shape)
         self.size, self.dimension = size, dimension
 
     def check_signature(self, function: Callable[..., Any], name: str) -> None:
@@ -138,12 +139,3 @@ def _same_kind(a: Constraint, b: Constraint | None) -> bool:
     if b is None or type(a) is not type(b):
         return False
     return all(map(np.array_equal, a._settings().values(), b._settings().values()))
-
-
-def _labels(name: str, shape: tuple[int, ...], names: list[Any] | None) -> list[str]:
-    """``name[i]`` for each element."""
-    if not shape:
-        return [name]
-    if names:
-        return [f"{name}[{label}]" for label in names]
-    return [f"{name}[{', '.join(map(str, index))}]" for index in np.ndindex(shape)]

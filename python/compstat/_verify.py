@@ -19,12 +19,15 @@ from ._state import Stored
 from .mcmc import Fit
 from .mcmc._health import convergence
 from .random import Generator
+from .sampling import Draws, Envelope
 
 if TYPE_CHECKING:
     import polars
 
 _TOLERANCE = 1e-10
 _STATE_TOLERANCE = 1e-6
+# A search for a maximum can place it only to about the root of the rounding error.
+_SEARCH_TOLERANCE = 1e-6
 _FALSE_ALARM_RATE = 1e-3
 
 _GENERATORS = (Generator, np.random.Generator, np.random.BitGenerator, np.random.RandomState)
@@ -154,6 +157,10 @@ def _fields(name: str, a: Any, b: Any, tolerance: float) -> Iterator[_Field]:
         yield _Field(name, math.inf, 0.0)
     elif isinstance(a, Fit):
         yield from _fit_fields(prefix, a, b)
+    elif isinstance(a, Draws | Envelope):
+        names = ("draws", "acceptance_rate") if isinstance(a, Draws) else ("log_bound",)
+        a, b = ({field: getattr(x, field) for field in names} for x in (a, b))
+        yield from _fields(name, a, b, max(tolerance, _SEARCH_TOLERANCE))
     elif isinstance(a, Compiled):
         yield from _fields(name, _evaluated(a, "rust"), _evaluated(b, "numpy"), tolerance)
     elif isinstance(a, Mapping) and a.keys() == b.keys():

@@ -9,16 +9,23 @@ import numpy as np
 import pytest
 
 import compstat as cs
+from compstat._state import Stored
 from support.checks import quietly
 from support.data import ROOT
 
-PROTOCOLS = {"__call__", "__getitem__", "__contains__", "__bool__"}
+PROTOCOLS = {"__call__", "__getitem__", "__contains__", "__bool__", "__add__", "__array__"}
 
 
 def signature(function):
     full = inspect.signature(function)
     parameters = [p.replace(annotation=p.empty) for p in full.parameters.values()]
     return str(inspect.Signature(parameters))
+
+
+def _is_inherited(kind, member):
+    """From a public class, under which it is listed already."""
+    public = (base for base in kind.__mro__[1:] if base.__module__ == "compstat.dist")
+    return any(hasattr(base, member) for base in public)
 
 
 def describe(name, value):
@@ -30,13 +37,15 @@ def describe(name, value):
     elif issubclass(value, Exception):
         yield f"{name} < {value.__base__.__name__}"
     else:
-        is_result = value in (cs.mcmc.Fit, cs.Verification, cs.Compiled)
-        yield name + ("" if is_result else signature(value))
+        is_result = issubclass(value, (Stored, cs.Compiled)) or inspect.isabstract(value)
+        yield name + ("" if is_result else signature(value.__init__).replace("self, ", ""))
         fields = (
             [f.name for f in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
         )
-        for member in sorted({*fields, *vars(value)}):
-            if not member.startswith("_") or member in PROTOCOLS:
+        for member in sorted({*fields, *dir(value)}):
+            if (not member.startswith("_") or member in PROTOCOLS) and not _is_inherited(
+                value, member
+            ):
                 yield from describe(f"{name}.{member}", getattr(value, member, None))
 
 
@@ -77,6 +86,27 @@ def test_a_verification_of_version_1():
     check = stored("verification-1.pickle")
     assert (check.ok, check.differences) == (True, {"value": 0})
     assert check.results["numpy"].tolist() == cs.random.Generator(1).random(2).tolist()
+
+
+def test_a_law_of_version_1(backend):
+    law = stored("distribution-1.pickle")
+    fresh = cs.dist.Mixture([cs.dist.Gamma(2, rate=3), cs.dist.Normal().truncated(1)], [0.25, 0.75])
+    assert repr(law) == repr(fresh)
+    assert law.sample(5, rng=1).tolist() == fresh.sample(5, rng=1).tolist()
+
+
+def test_draws_of_version_1():
+    result = stored("draws-1.pickle")
+    assert (result.shapes, result.engine, result.exact) == ({"a": (), "b": (2,)}, "compiled", True)
+    assert (result.acceptance_rate, result.effective_size) == (1, 4)
+    assert result["b"].tolist() == (result["a"][:, None] + [1, 2]).tolist()
+
+
+def test_an_envelope_of_version_1(backend):
+    best = stored("envelope-1.pickle")
+    assert [best.parameter, best.log_bound] == pytest.approx([1, np.log(2) + 0.5], abs=1e-3)
+    result = cs.sampling.rejection(lambda x: -x * x / 2, 20_000, proposal=best, rng=1)
+    assert result.acceptance_rate == pytest.approx(0.76, abs=0.012)
 
 
 @pytest.mark.parametrize(

@@ -15,13 +15,46 @@ from .._verify import Verification, verify
 from ..mcmc import NUTS, AdaptiveMetropolis, RandomWalk, sample
 from ..random import Generator
 from ..reference.operations import ELEMENTWISE
+from ..sampling import adaptive_rejection, discrete, inversion, simulate
 from . import demo, info
 
 Case = tuple[str, Callable[[], Verification]]
 
 
+_REGIMES: dict[str, list[tuple[float, ...]]] = {
+    "integer": [(6.0,), (3.0 * 2**50,)],
+    "gamma": [(0.05,), (1.0,), (2.5,), (1e13,)],
+    "gamma_ratio": [(0.5, 9.0), (2.0, 15.0)],
+    "poisson": [(0.3,), (40.0,), (41.0,), (1e9,)],
+    "binomial": [(100.0, 0.3), (9.0, 0.9), (1000.0, 0.7), (1e12, 0.01)],
+    "hypergeometric": [(9.0, 5.0, 10.0), (90.0, 4000.0, 500.0), (900.0, 700.0, 800.0)],
+    "zipf": [(2.0,), (1e3,)],
+    "truncated_normal": [(-1.0, 2.0), (-np.inf, 0.5), (1.0, np.inf), (-41.0, -40.0)],
+    "von_mises": [(0.5,), (1e9,)],
+}
+
+
 def _case(name: str, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Case:
     return name, functools.partial(verify, function, *args, **kwargs)
+
+
+def _primitive(law: str, regimes: list[tuple[float, ...]]) -> list[Any]:
+    """Each regime by itself, and then all of them mixed."""
+    mixed = list(np.resize(regimes, (5000, len(regimes[0]))).T.copy())
+    results = []
+    for parameters in [*(list(np.array(regime)[:, None]) for regime in regimes), mixed]:
+        results.append(np.empty(5000))
+        kernels.fill_law(law, (1, 2, 3), 4, 2**32 - 999, results[-1], parameters)
+    return results
+
+
+def _simulator(rng: Any) -> Any:
+    count = rng.poisson(3)
+    return rng.normal(count, size=3).cumsum() if count > 2 else rng.gamma([1, 2, count + 0.5])
+
+
+def _two_humps(x: Any) -> Any:
+    return -((x * x - 2) ** 2)
 
 
 def _random_cases() -> Iterator[Case]:
@@ -33,6 +66,17 @@ def _random_cases() -> Iterator[Case]:
     yield _case("integers, 32 bits", rng.integers, 3 * 2**26, size=size)
     yield _case("integers, 64 bits", rng.integers, 3 * 2**61, size=size)
     yield _case("permutation", rng.permutation, size)
+    yield _case("permutations of rows", rng.permuted, np.arange(9000).reshape(-1, 9), axis=1)
+    for law, regimes in _REGIMES.items():
+        yield _case(f"{law} variates", _primitive, law, regimes)
+    yield _case("single draws", lambda rng: [rng.gamma(0.5), rng.poisson(90), rng.random()], rng)
+    yield _case("alias table", discrete, np.arange(500) % 7, 30_000, method="alias", rng=1)
+    yield _case("cubic pieces", inversion, _two_humps, 30_000, rng=1)
+    yield _case("exponential pieces", adaptive_rejection, lambda x: -(x**4), 30_000, rng=1)
+    yield _case("simulator", simulate, _simulator, 5000, rng=1)
+    yield _case(
+        "independence chain", adaptive_rejection, _two_humps, 5000, method="metropolis", rng=1
+    )
 
 
 def _elementwise(size: int) -> dict[str, Any]:

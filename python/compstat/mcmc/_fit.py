@@ -1,15 +1,13 @@
 """The result of a run."""
 
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _state
-from .. import _validate as validate
+from .. import _describe, _state
 from .._optional import load
 from .._validate import Floats
 from . import _health
@@ -95,21 +93,12 @@ class Fit(_state.Stored):
         """
         import polars
 
-        tail = (1 - validate.fraction(level, "level")) / 2
-        probabilities = (tail, 0.5, 1 - tail)
+        columns = _describe.table(self.labels, np.moveaxis(self.draws, 2, 0), level)
         table = _health.convergence(self.draws)
         _health.report_mixing(self, self.draws, table)
-        columns = np.moveaxis(self.draws, 2, 0)
-        mean, sd, *quantiles = np.array([_describe(x.ravel(), probabilities) for x in columns]).T
+        columns["mcse"] = columns["sd"] / np.sqrt(table[0])
         return polars.DataFrame(
-            {
-                "parameter": self.labels,
-                "mean": mean,
-                "sd": sd,
-                **{f"q{100 * p:.10g}": q for p, q in zip(probabilities, quantiles, strict=True)},
-                "mcse": sd / np.sqrt(table[0]),
-                **dict(zip(("ess_bulk", "ess_tail", "r_hat"), table[1:], strict=True)),
-            }
+            columns | dict(zip(("ess_bulk", "ess_tail", "r_hat"), table[1:], strict=True))
         )
 
     def plot(self, parameters: str | Sequence[str] | None = None) -> "Figure":
@@ -158,21 +147,4 @@ class Fit(_state.Stored):
         return f"<Fit of {', '.join(names[:8])}{', ...' * (len(names) > 8)}: {', '.join(notes)}>"
 
     def _columns(self, name: str) -> slice:
-        start = 0
-        for known, shape in self.shapes.items():
-            if known == name:
-                return slice(start, start + math.prod(shape))
-            start += math.prod(shape)
-        raise KeyError(f"no parameter {name!r}; there are {', '.join(self.shapes)}")
-
-
-def _describe(values: Floats, probabilities: Sequence[float]) -> list[float]:
-    """The mean, the standard deviation and the quantiles."""
-    if values.size < 2:
-        return [values[0] if values.size else np.nan] + [np.nan] * (1 + len(probabilities))
-    with np.errstate(all="ignore"):
-        # On a unit scale, no square overflows or underflows.
-        centre, unit = values[0], np.ptp(values) or 1.0
-        scaled = (values - centre) / unit
-        moments = [centre + unit * scaled.mean(), unit * scaled.std(ddof=1)]
-        return [*moments, *np.quantile(values, probabilities)]
+        return _describe.columns_of(self.shapes, name)

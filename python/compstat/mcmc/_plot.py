@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._describe import bin_edges
 from .._optional import load
-from .._validate import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +27,7 @@ def traces(fit: "Fit", columns: Sequence[int]) -> "Figure":
     chains, diverged = np.nonzero(fit.stats.get("diverging", np.zeros((0, 0))))
     for (histogram, trace), column in zip(axes, columns, strict=True):
         draws = fit.draws[:, :, column]
-        edges = _bin_edges(draws[np.isfinite(draws)])
+        edges = bin_edges(draws)
         for chain in draws:
             histogram.stairs(np.histogram(chain, edges)[0] / chain.size, edges)
             trace.plot(steps, chain[steps], linewidth=0.5, alpha=0.7)
@@ -44,10 +44,3 @@ def traces(fit: "Fit", columns: Sequence[int]) -> "Figure":
     if len(columns) < len(fit.labels):
         figure.suptitle(f"{len(columns)} of {len(fit.labels)} elements")
     return figure
-
-
-def _bin_edges(values: Floats) -> Floats:
-    """Draws that are all alike still get bins of some width."""
-    low, high = (values.min(), values.max()) if values.size else (0.0, 0.0)
-    margin = 1e-12 * max(abs(low), abs(high)) or 0.5
-    return np.linspace(low - margin, high + margin, 41)
