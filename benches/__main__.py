@@ -10,8 +10,8 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-GROUPS = ("sampling", "compiler", "variates")
-PEERS = ("numpy", "nutpie", "pymc", "emcee", "jax", "numba")
+GROUPS = ("sampling", "compiler", "variates", "densities")
+PEERS = ("numpy", "scipy", "mkl-random", "nutpie", "pymc", "emcee", "jax", "numba")
 
 
 def _machine() -> str:
