@@ -1,7 +1,7 @@
 """The kernel interface. The extension implements it, and so does ``compstat.reference``."""
 
 from collections.abc import Callable, Sequence
-from typing import Self, TypeAlias, final
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ __all__ = [
     "VERSION",
     "Chain",
     "Program",
+    "Searcher",
     "Stop",
     "Transition",
     "adaptive_metropolis",
@@ -118,3 +119,11 @@ class Chain:
     def last_invalid(self) -> list[float]: ...
 
 def convergence(draws: _Floats) -> _Floats: ...
+
+# The space, the method and the job are named tuples of `reference/search/settings.py`.
+@final
+class Searcher:
+    def __new__(cls, space: Any) -> Self: ...
+    def run(
+        self, method: Any, job: Any, stop: Stop, report: Callable[[float], None]
+    ) -> dict[str, Any]: ...

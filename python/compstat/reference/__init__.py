@@ -21,11 +21,13 @@ from .random import (
     fill_uniform,
     fill_words,
 )
+from .search.searcher import Searcher
 from .tables import alias_table, independence_chain
 
 __all__ = [
     "Chain",
     "Program",
+    "Searcher",
     "Stop",
     "Transition",
     "adaptive_metropolis",

@@ -118,6 +118,23 @@ class Draws:
     def normals(self, size: int) -> Floats:
         return np.fromiter(self._normals, np.float64, size)
 
+    def exponential(self) -> float:
+        return next(self._exponentials)
+
+    def below(self, count: int) -> int:
+        """Exactly uniform below ``count``: multiplies a uniform's 52 bits, and rejects."""
+        while True:
+            whole, rest = divmod(int(next(self._uniforms) * 2.0**52) * count, 2**52)
+            if rest >= 2**52 % count:
+                return whole
+
+    def permutation(self, size: int) -> list[int]:
+        order = list(range(size))
+        for i in range(1, size):
+            j = self.below(i + 1)
+            order[i], order[j] = order[j], order[i]
+        return order
+
     def accept(self, log_probability: float) -> bool:
         """True with probability min(1, exp(log_probability)), and never for NaN."""
         return bool(-next(self._exponentials) < log_probability)

@@ -6,8 +6,11 @@
 mod diagnostics;
 mod error;
 mod mcmc;
+mod own_space;
 mod program;
 mod random;
+mod search;
+mod search_settings;
 
 use pyo3::prelude::*;
 
@@ -27,6 +30,9 @@ mod _native {
         alias_table, fill_exponential, fill_integers, fill_law, fill_normal, fill_permutation,
         fill_pieces, fill_uniform, fill_words, independence_chain,
     };
+
+    #[pymodule_export]
+    use crate::search::Searcher;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -13,7 +13,7 @@ use crate::error::{require, to_python};
 use crate::program::Program;
 
 #[pyclass(frozen, module = "compstat._native")]
-pub struct Stop(compstat_core::Stop);
+pub struct Stop(pub compstat_core::Stop);
 
 #[pymethods]
 impl Stop {
@@ -88,7 +88,11 @@ impl Function for Callback {
 }
 
 /// A program runs natively; anything else is called back.
-fn function(object: &Bound<PyAny>, inputs: usize, outputs: usize) -> PyResult<Box<dyn Function>> {
+pub fn function(
+    object: &Bound<PyAny>,
+    inputs: usize,
+    outputs: usize,
+) -> PyResult<Box<dyn Function>> {
     let Ok(program) = object.cast::<Program>() else {
         return Ok(Box::new(Callback {
             function: object.clone().unbind(),

@@ -8,6 +8,8 @@ mod error;
 pub mod mcmc;
 pub mod program;
 pub mod random;
+pub mod search;
+pub mod spaces;
 mod special;
 mod stop;
 

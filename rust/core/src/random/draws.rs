@@ -63,6 +63,33 @@ impl Draws {
         out.fill_with(|| self.normals.next());
     }
 
+    #[inline(always)]
+    pub fn exponential(&mut self) -> f64 {
+        self.exponentials.next()
+    }
+
+    /// Exactly uniform below `count`, which is from 1 to 2^52: multiplies a uniform's bits, and rejects.
+    #[inline(always)]
+    pub fn below(&mut self, count: usize) -> usize {
+        const RANGE: u64 = 1 << 52;
+        loop {
+            let bits = (1.0 + self.uniform()).to_bits() % RANGE;
+            let product = u128::from(bits) * count as u128;
+            let rest = product as u64 % RANGE;
+            if rest >= count as u64 || rest >= RANGE % count as u64 {
+                return (product >> 52) as usize;
+            }
+        }
+    }
+
+    pub fn permutation(&mut self, size: usize) -> Vec<usize> {
+        let mut order: Vec<usize> = (0..size).collect();
+        for i in 1..size {
+            order.swap(i, self.below(i + 1));
+        }
+        order
+    }
+
     /// True with probability `min(1, exp(log_probability))`, and never for NaN.
     #[inline(always)]
     pub fn accept(&mut self, log_probability: f64) -> bool {

@@ -1,0 +1,1 @@
+"""Drivers that minimise the energy of any space."""

@@ -1,0 +1,36 @@
+"""Visits a range of all states, in an order in which each has a rank."""
+
+import math
+
+from .settings import Exhaustive
+from .walk import Walk
+
+
+def unranked(size: int, levels: int | None, rank: int) -> list[float]:
+    """A reflected Gray code, in which one symbol changes at a time; or lexicographic order."""
+    vector: list[float] = []
+    unused = list(range(size))
+    for left in reversed(range(size)):
+        if levels:
+            rank, digit = divmod(rank, levels)
+            vector.append(levels - 1 - digit if rank % 2 else digit)
+        else:
+            digit, rank = divmod(rank, math.factorial(left))
+            vector.append(unused.pop(digit))
+    return vector
+
+
+def exhaustive(walk: Walk, method: Exhaustive) -> str:
+    """The walk is at the first rank already."""
+    size, levels, (first, end) = method
+    for rank in range(first + 1, end):
+        vector = unranked(size, levels, rank)
+        if levels:
+            changed = next(at for at in range(size) if rank % levels ** (at + 1))
+            step = walk.space.assignment(changed, int(vector[changed]))
+            walk.take(step, energy := walk.trial(step))
+        else:
+            energy = walk.evaluate(walk.space.load(vector))
+        walk.budget.progress = (rank - first) / (end - first)
+        walk.record(energy)
+    return "finished"
