@@ -10,8 +10,19 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-GROUPS = ("sampling", "compiler", "variates", "densities")
-PEERS = ("numpy", "scipy", "mkl-random", "nutpie", "pymc", "emcee", "jax", "numba")
+GROUPS = ("sampling", "compiler", "variates", "densities", "search")
+PEERS = (
+    "numpy",
+    "scipy",
+    "mkl-random",
+    "nutpie",
+    "pymc",
+    "emcee",
+    "jax",
+    "numba",
+    "elkai",
+    "simanneal",
+)
 
 
 def _machine() -> str:

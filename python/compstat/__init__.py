@@ -32,11 +32,13 @@ __all__ = [
     "mcmc",
     "random",
     "sampling",
+    "search",
+    "spaces",
     "verify",
 ]
 
 # Everything else loads on first use, which keeps the import short.
-_AREAS = ("dist", "mcmc", "random", "sampling")
+_AREAS = ("dist", "mcmc", "random", "sampling", "search", "spaces")
 _HOMES = {
     "_compile": ("Compiled", "compile"),
     "_constraints": ("Interval", "Ordered", "Positive", "Simplex"),
@@ -44,7 +46,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from . import dist, mcmc, random, sampling
+    from . import dist, mcmc, random, sampling, search, spaces
     from ._compile import Compiled, compile
     from ._constraints import Interval, Ordered, Positive, Simplex
     from ._verify import Verification, verify

@@ -34,8 +34,21 @@ class Unit(Protocol):
         """Take at most ``steps`` steps, and add them to ``done`` even if one then fails."""
 
 
+class Heartbeat:
+    """A unit that cannot be cut into slices calls ``beat`` now and then, to keep the bar moving."""
+
+    def __init__(self) -> None:
+        self.beat: Callable[[], None] = lambda: None
+
+
 def drive(
-    units: Sequence[Unit], *, threads: int, progress: bool | None, label: str, first_slice: int = 1
+    units: Sequence[Unit],
+    *,
+    threads: int,
+    progress: bool | None,
+    label: str,
+    first_slice: int = 1,
+    heartbeat: Heartbeat | None = None,
 ) -> None:
     """Finish every unit. With ``threads=0`` the calling thread does the work itself.
 
@@ -45,6 +58,8 @@ def drive(
     work, bar = _Work(units, first_slice), _Bar(units, progress, label)
     try:
         if threads == 0:
+            if heartbeat:
+                heartbeat.beat = bar.update
             work.take_turns(bar.update)
         else:
             work.on_threads(min(threads, len(units)), bar.update)

@@ -1,6 +1,7 @@
 """Checks and converts arguments, once, before any back end sees them."""
 
 import functools
+import math
 import numbers
 import operator
 import os
@@ -93,6 +94,31 @@ def fraction(value: Any, name: str) -> float:
     if not 0 < number < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, not {number}")
     return number
+
+
+def bounded(
+    value: Any, name: str, low: float = 0.0, high: float = math.inf, *, strict: bool = False
+) -> float:
+    """A finite number from ``low`` to ``high``. With ``strict``, ``low`` itself is refused."""
+    number = real(value, name)
+    if not (math.isfinite(number) and low <= number <= high) or (strict and number == low):
+        upper = "finite" if high == math.inf else f"at most {high:g}"
+        lower = "above" if strict else "at least"
+        raise ValueError(f"{name} must be {lower} {low:g} and {upper}, not {number}")
+    return number
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {show(value)}")
+    return bool(value)
+
+
+def unused(reason: str, **options: Any) -> None:
+    """Refuse any of these options that was given."""
+    for name, value in options.items():
+        if value is not None:
+            raise ValueError(f"{name} does not apply {reason}")
 
 
 def choice(value: Any, name: str, options: Collection[str]) -> None:

@@ -20,6 +20,7 @@ from .mcmc import Fit
 from .mcmc._health import convergence
 from .random import Generator
 from .sampling import Draws, Envelope
+from .search import Result
 
 if TYPE_CHECKING:
     import polars
@@ -43,7 +44,8 @@ class Verification(Stored):
         By field, the largest difference and what is allowed. Integers and uniforms must be equal.
         Other numbers are compared relative to the result's scale. For a fit, ``opening`` covers
         the first 200 steps (10 for NUTS) and ``means`` is in Monte Carlo standard errors, with a
-        limit that two correct runs exceed about once in a thousand times.
+        limit that two correct runs exceed about once in a thousand times. For a search, ``opening``
+        covers the values of the first 200 states.
     results
         What the call returned on ``"rust"`` and on ``"numpy"``.
     """
@@ -157,6 +159,8 @@ def _fields(name: str, a: Any, b: Any, tolerance: float) -> Iterator[_Field]:
         yield _Field(name, math.inf, 0.0)
     elif isinstance(a, Fit):
         yield from _fit_fields(prefix, a, b)
+    elif isinstance(a, Result):
+        yield _Field(f"{prefix}opening", _opening_difference(a, b), _STATE_TOLERANCE)
     elif isinstance(a, Draws | Envelope):
         names = ("draws", "acceptance_rate") if isinstance(a, Draws) else ("log_bound",)
         a, b = ({field: getattr(x, field) for field in names} for x in (a, b))
@@ -209,6 +213,16 @@ def _fit_fields(prefix: str, a: Fit, b: Fit) -> Iterator[_Field]:
     if a.warmup + a.draws.shape[1] > a._opening.shape[1] and a.draws.shape[1] >= 4:
         limit = NormalDist().inv_cdf(1 - _FALSE_ALARM_RATE / (2 * a.draws.shape[2]))
         yield _Field(f"{prefix}means", _standard_errors_apart(a.draws, b.draws), limit)
+
+
+def _opening_difference(a: Result, b: Result) -> float:
+    """Of the first states' values, up to a step so small that rounding could have decided it."""
+    with np.errstate(invalid="ignore"):
+        steps = abs(np.diff(b._opening))
+    scale = np.max(abs(b._opening), initial=0, where=np.isfinite(b._opening))
+    doubtful = np.flatnonzero((steps > 0) & (steps < 1e-9 * scale))
+    end = doubtful[0] + 1 if doubtful.size else None
+    return _relative_difference(a._opening[:end], b._opening[:end])
 
 
 def _standard_errors_apart(a: validate.Floats, b: validate.Floats) -> float:

@@ -24,7 +24,9 @@ def signature(function):
 
 def _is_inherited(kind, member):
     """From a public class, under which it is listed already."""
-    public = (base for base in kind.__mro__[1:] if base.__module__ == "compstat.dist")
+    public = (
+        base for base in kind.__mro__[1:] if base.__module__ in ("compstat.dist", "compstat.spaces")
+    )
     return any(hasattr(base, member) for base in public)
 
 
@@ -107,6 +109,14 @@ def test_an_envelope_of_version_1(backend):
     assert [best.parameter, best.log_bound] == pytest.approx([1, np.log(2) + 0.5], abs=1e-3)
     result = cs.sampling.rejection(lambda x: -x * x / 2, 20_000, proposal=best, rng=1)
     assert result.acceptance_rate == pytest.approx(0.76, abs=0.012)
+
+
+def test_a_space_and_a_search_result_of_version_1(backend):
+    space, result = stored("space-1.pickle"), stored("search-result-1.pickle")
+    assert (space.energy([0, 1, 2, 3]), space.energy(result.x)) == (12, 10)
+    assert (result.method, result.value, result.reason) == ("tabu", 10, "max_iter")
+    assert list(result.history) == ["evaluations", "value", "best", "tenure"]
+    assert result.summary().rows() == [(10, 2)]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import search, spaces
 from .._backend import kernels, native_problem
 from .._compile import compile
 from .._errors import ConvergenceWarning
@@ -145,10 +146,30 @@ def _mcmc_cases() -> Iterator[Case]:
     yield _case("R-hat and effective sizes", lambda: list(kernels.convergence(draws).T))
 
 
+def _search_cases() -> Iterator[Case]:
+    table = np.sin(np.arange(1, 481.0) ** 2).reshape(40, 12)
+    box = spaces.Benchmark("hartmann_6")
+    each = [
+        spaces.Tour(table[:, :2]),
+        spaces.Subset(table[:, 1:], table[:, 0], changes=2),
+        spaces.Partition(table, 3),
+        spaces.Bits(lambda x: np.sum((table @ x - 1) ** 2), 12, levels=3),
+        spaces.Permutation(lambda x: np.sum(np.cos(table @ x)), 12),
+        box,
+    ]
+    brief = {"max_evaluations": 2000, "rng": 1}
+    for driver in (search.local, search.anneal, search.tabu, search.genetic):
+        for space in each:
+            yield _case(f"{driver.__name__}, {type(space).__name__}", driver, space, **brief)
+    yield _case("swarm", search.swarm, box, **brief)
+    yield _case("exhaustive", search.exhaustive, each[1])
+
+
 def cases() -> Iterator[Case]:
     yield from _random_cases()
     yield from _program_cases()
     yield from _mcmc_cases()
+    yield from _search_cases()
 
 
 def run() -> bool:

@@ -45,6 +45,23 @@ def is_numerical(error: Exception, compiled: Floats) -> bool:
     return invalid or isinstance(error, OverflowError | ZeroDivisionError | FloatingPointError)
 
 
+def forgiving(
+    plain: Callable[[Floats], Floats], recording: Recording
+) -> Callable[[Floats], Floats]:
+    """The plain function, but with the program's NaN where it raises for a numerical reason."""
+
+    def call(x: Floats) -> Floats:
+        try:
+            return plain(x)
+        except Exception as error:
+            compiled: Floats = recording(x)
+            if is_numerical(error, compiled):
+                return compiled
+            raise
+
+    return call
+
+
 def _both(recording: Recording, plain: Callable[[Floats], Any], x: Floats) -> Any:
     """The point and both values, or None if both fail there: only a run that goes there is to."""
     try:

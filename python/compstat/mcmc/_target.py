@@ -67,14 +67,14 @@ class TracedTarget(Target):
     def value(self) -> Function:
         if self.engine == "compiled":
             return self._value.program()
-        return _forgiving(self.density.value, self._value)
+        return guard.forgiving(self.density.value, self._value)
 
     def with_gradient(self) -> Function:
         recording = self._with_gradient
         if self.engine == "compiled":
             return recording.program()
         if self._given:
-            return _forgiving(self.density.with_given_gradient, recording)
+            return guard.forgiving(self.density.with_given_gradient, recording)
         value, program = self.value(), recording.program()
 
         def both(u: Floats) -> Floats:
@@ -116,21 +116,6 @@ class TracedTarget(Target):
             return self, starts
         starts = np.array([box.unconstrain(x) for x in inside])
         return TracedTarget(dataclasses.replace(self.density, box=box), starts[0]), starts
-
-
-def _forgiving(plain: Function, recording: Recording) -> Function:
-    """The plain function, but with the program's NaN where it raises for a numerical reason."""
-
-    def call(u: Floats) -> Floats:
-        try:
-            return plain(u)
-        except Exception as error:
-            compiled: Floats = recording(u)
-            if guard.is_numerical(error, compiled):
-                return compiled
-            raise
-
-    return call
 
 
 def check_given_gradient(density: Density, start: Floats) -> None:
