@@ -113,7 +113,7 @@ def test_an_envelope_of_version_1(backend):
 
 def test_a_space_and_a_search_result_of_version_1(backend):
     space, result = stored("space-1.pickle"), stored("search-result-1.pickle")
-    assert (space.energy([0, 1, 2, 3]), space.energy(result.x)) == (12, 10)
+    assert (space.energy([0, 1, 2, 3]), space.energy(result.x)) == (3 + 5 + 3, 3 + 4 + 3)
     assert (result.method, result.value, result.reason) == ("tabu", 10, "max_iter")
     assert list(result.history) == ["evaluations", "value", "best", "tenure"]
     assert result.summary().rows() == [(10, 2)]

@@ -277,3 +277,10 @@ def test_a_wrong_change_is_reported(backend):
     with pytest.warns(cs.ConvergenceWarning, match="`change` agrees with `energy`"):
         result = anneal(Hasty(), max_evaluations=300, rng=1)
     assert result.value == Spins().energy(result.x)
+
+
+def test_a_given_schedule_runs_to_its_end_and_is_what_the_history_shows(rust):
+    options = {"temperature": 1e4, "rate": 0.9, "polish": False, "restarts": 1, "rng": 1}
+    assert anneal(BITS, stage_length=5000, **options).history["temperature"][-2] < 10
+    cut = anneal(BITS, stage_length=50, max_evaluations=1000, **options)
+    assert (cut.reason, cut.history["temperature"][0]) == ("max_evaluations", 1e4)

@@ -12,10 +12,11 @@ import compstat as cs
 from compstat.search import anneal, exhaustive, genetic, local, stepwise, swarm, tabu
 from compstat.spaces import Bits, Box, Permutation
 from support.processes import python
-from support.spaces import BOX, CITIES, SMALL, Spins, bumpy, recorded, rugged
+from support.spaces import BOX, CITIES, SMALL, Spins, X, Y, bumpy, recorded, rugged
 
 DRIVERS = [local, anneal, tabu, genetic, swarm]
 BITS = Bits(rugged(12), 12)
+FEW_COLUMNS = cs.spaces.Subset(X, Y, max_size=2)
 every_driver = pytest.mark.parametrize("driver", DRIVERS)
 
 
@@ -125,6 +126,9 @@ def test_the_users_own_exception_passes_through(backend, compile):
 
     with pytest.raises(LookupError, match="no bits"):
         local(Bits(objective, 9), compile=compile, rng=1)
+    weights = np.arange(7.0)
+    with pytest.raises(IndexError):
+        exhaustive(Permutation(lambda x: weights[x[0] + 1], 7), compile=compile)
     with pytest.raises(ValueError, match=r"objective must return one number.*\(9,\)"):
         local(Bits(lambda x: x, 9), compile=compile)
 
@@ -139,6 +143,8 @@ def test_nan_is_the_worst_and_infinity_forbids(backend, driver, maximize):
     assert driver(walled, **options).x[0] == pytest.approx(0.8, abs=1e-3)
     with pytest.warns(cs.ConvergenceWarning, match="No state with a finite value"):
         driver(Box(lambda x: sign * np.inf, 0, 1), **options)
+    with pytest.warns(cs.ConvergenceWarning, match=f"To forbid a state, return {sign * np.inf}"):
+        driver(Box(lambda x: -sign * np.inf, 0, 1), **options)
 
 
 @pytest.mark.parametrize("compile", [None, False])
@@ -251,6 +257,9 @@ def test_a_zero_budget_is_refused(driver, option, value):
         (swarm, BITS, {}, "real vectors"),
         (swarm, BOX, {"max_iter": 0}, "max_iter"),
         (stepwise, BOX, {}, "bits"),
+        (stepwise, FEW_COLUMNS, {"direction": "backward"}, "needs an init"),
+        (anneal, FEW_COLUMNS, {"maximize": True}, "maximize.*max_size"),
+        (local, Bits(np.sum, 3, constraint=lambda x: x[0] >= 1, penalty=1), {}, "not truths"),
         (exhaustive, BOX, {}, "finite"),
         (exhaustive, Permutation(np.sum, 20), {}, "too many states"),
     ],

@@ -86,6 +86,14 @@ def random_space(rng):
     ]
 
 
+def rounding(space, x):
+    """Correlations square the condition number of the columns that are in a subset."""
+    if not (isinstance(space, Subset) and any(x)):
+        return 1e-8
+    singular = np.linalg.svdvals(space._columns[:, np.flatnonzero(x)])
+    return 1e-8 + 30 * 16 * np.finfo(float).eps / singular[singular > 1e-7].min() ** 2
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_every_incremental_change_equals_a_recomputation(backend, seed):
     """Under a huge offset each move is taken, so the last state is known only by its changes."""
@@ -99,7 +107,7 @@ def test_every_incremental_change_equals_a_recomputation(backend, seed):
         method = settings.Anneal(
             "geometric", [(1, 1)], 0, steps, [1], (1, 0), steps, False, 1e99, 1, (0, 1), 0
         )
-        job = settings.Job(seed, 0, 1, [], (999, 999), np.inf, (999, 0), False, 0)
+        job = settings.Job(seed, 0, 1, [], (999, 999), np.inf)
         tracked = kernels.Searcher(given).run(method, job, kernels.Stop(), abs)["history"][
             :steps, 1
         ]
@@ -108,8 +116,9 @@ def test_every_incremental_change_equals_a_recomputation(backend, seed):
         for _ in range(steps):
             if (move := twin.propose(state, draws)) is not None:
                 twin.apply(state, move)
-            fresh.append(space.energy(twin.vector(state)))
-        np.testing.assert_allclose(tracked, fresh, rtol=1e-8, atol=1e-7)
+            fresh.append((space.energy(x := twin.vector(state)), rounding(space, x)))
+        wanted, allowed = np.transpose(fresh)
+        assert np.all(abs(tracked - wanted) <= allowed)
 
 
 @pytest.mark.method("GH-3.1a")
@@ -346,7 +355,7 @@ def test_a_space_can_be_pickled(rust, space):
         (lambda: Tour([[0, 0]]), "number of cities"),
         (lambda: Tour([[0, 0], [1, np.nan]]), "cities is nan in row 1"),
         (lambda: Tour(distances=[[0, 1], [2, 0]]), r"symmetric.*\[0, 1\].*Permutation"),
-        (lambda: Tour([[0, 1, 2], [1, 0, 3], [2, 4, 0]]), "cities must be symmetric"),
+        (lambda: Tour([[0, 1, 2], [1, 0, 3], [2, 4, 0]]), "cities is square"),
         (lambda: Tour(np.ones((5, 5))), "distances="),
         (lambda: Tour(distances=[[0, np.inf], [np.inf, 0]]), "distances is inf"),
         (lambda: Tour(distances=np.ones((2, 3))), "square"),
@@ -379,3 +388,48 @@ def test_a_space_can_be_pickled(rust, space):
 def test_bad_input_is_named(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+@pytest.mark.parametrize("driver", [exhaustive, *DRIVERS])
+@pytest.mark.parametrize("outlier", [1e9, 1e15])
+def test_a_far_outlier_does_not_blur_the_other_groups(backend, driver, outlier):
+    options = {} if driver is exhaustive else {"rng": 1, "max_evaluations": 3000}
+    assert driver(
+        Partition([0.1, 1.1, 2.1, 5.3, 6.3, 7.3, outlier], 3), **options
+    ).value == pytest.approx(4)
+
+
+def test_exhaustive_search_of_small_subsets_of_many_columns(backend):
+    x = np.random.default_rng(1).normal(size=(40, 70))
+    result = exhaustive(Subset(x, Y + 3 * x[:, 9] - 3 * x[:, 68], max_size=2))
+    assert (np.flatnonzero(result.x).tolist(), result.evaluations) == (
+        [9, 68],
+        1 + 70 + 70 * 69 // 2,
+    )
+
+
+def test_ranges_of_small_subsets_meet(rust):
+    x = np.random.default_rng(1).normal(size=(40, 50))
+    result = exhaustive(Subset(x, x[:, -4:].sum(axis=1), max_size=4))
+    assert (np.flatnonzero(result.x).tolist(), len(result.values)) == ([46, 47, 48, 49], 2)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_a_wall_that_random_bits_are_never_within(backend, driver):
+    sack = Bits(lambda x: x.sum() if x.sum() <= 4 else -np.inf, 50)
+    assert driver(sack, maximize=True, max_evaluations=5000, rng=1).value == 4
+
+
+@pytest.mark.parametrize("driver", [local, anneal])
+def test_a_very_wide_box(rust, driver):
+    space = Box(lambda x: np.sum((x - [0.001, 2]) ** 2), [-1e12] * 2, 1e12)
+    np.testing.assert_allclose(driver(space, rng=1).x, [0.001, 2], atol=1e-8)
+
+
+def test_quadratic_assignment_compiles(rust):
+    flows, far = np.random.default_rng(1).random((2, 6, 6))
+
+    def cost(x):
+        return np.sum(flows * far[np.ix_(x, x)])
+
+    assert exhaustive(Permutation(cost, 6), compile=True).value == min(map(cost, orders(6)))

@@ -101,6 +101,15 @@ def case(driver, space, **options):
             min_diversity=0.1,
             unique=False,
         ),
+        case(
+            genetic,
+            cs.spaces.Permutation(lambda x: x[0], 2),
+            mutation_rate="diversity",
+            mutation="scramble",
+            unique=False,
+            population=2,
+            restarts=9,
+        ),
         *(case(swarm, BOX, topology=t, polish=False) for t in ("ring", "global")),
     ],
 )

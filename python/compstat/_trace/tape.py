@@ -83,6 +83,8 @@ class Tape:
             return self._stored(rule(self, *args, **options), kwargs["out"])
         except (TypeError, NotImplementedError):
             shown = f" ({', '.join(kwargs)})" if kwargs else ""
+            if name in ("_operator.getitem", "_operator.setitem"):
+                self.fail("this way of indexing with computed values cannot be traced")
             self.fail(f"`{name}` cannot be traced with these arguments{shown}")
         except UntraceableError as error:
             self.failure = self.failure or error

@@ -8,7 +8,8 @@ from ..random._generator import Seed
 from ..reference.search import settings
 from ._result import Result
 from ._schedule import Cooling, Schedule
-from ._search import Search, Starts
+from ._search import Search
+from ._starts import Starts
 
 
 def anneal(
@@ -58,7 +59,8 @@ def anneal(
         After each stage T becomes: ``"geometric"``, rate T; ``"linear"``, T - rate;
         ``"reciprocal"``, T / (1 + rate T); ``"adaptive"``, T / (1 + T log(1 + rate) / 3s) for the
         stage's standard deviation s; ``"logarithmic"``, T₀ log 2 / log(2 + steps); or
-        ``"constant"``. The default rate reaches the final temperature in the last stage.
+        ``"constant"``. The default rate reaches the final temperature in the last stage. With
+        any other, and by the logarithmic rule, a run ends there or after its last stage.
     stages, stage_length
         By default 200 stages share the evaluations. The length is that of the first, or a list.
     stage_factor, stage_increment

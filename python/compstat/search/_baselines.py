@@ -8,7 +8,7 @@ import numpy as np
 from .. import _validate as validate
 from ..random._generator import Seed
 from ..reference.search import settings
-from ..reference.search.exhaustive import unranked
+from ..reference.search.exhaustive import subsets, unranked
 from ._result import Result
 from ._search import UNLIMITED, Search
 
@@ -50,6 +50,11 @@ def stepwise(
     validate.choice(direction, "direction", ("forward", "backward", "both"))
     if search.alphabet.levels != 2:
         raise TypeError(f"stepwise needs a space of bits or a Subset, not {search.space!r}")
+    if direction == "backward" and init is None and search.traits.most_ones:
+        raise ValueError(
+            f"direction='backward' needs an init, as max_size, {search.traits.most_ones}, forbids "
+            "starting from all columns"
+        )
     first = np.full(search.alphabet.size, direction == "backward")
     search.start(first if init is None else init, None, None, restarts)
     given = settings.Local(only={"forward": 1, "backward": 0}.get(direction))
@@ -87,15 +92,19 @@ def exhaustive(
     # The first ranks are those with city 0 first, or with the last row in group 0.
     free = min(size - (bool(closed) or search.traits.interchangeable), 64)
     count = levels**free if levels else math.factorial(free)
+    if (most_ones := search.traits.most_ones) is not None:
+        count = subsets(size, min(most_ones, 64))
     limited = max_evaluations is not None or time_limit is not None
     if count > (UNLIMITED if limited else _MOST_STATES):
-        raise ValueError(f"space has too many states to visit, at least {count:.3g}; use anneal")
+        raise ValueError(
+            f"space has too many states to visit, at least {min(count, UNLIMITED):.3g}; use anneal"
+        )
     parts = max(min(count // _LEAST_RANGE, 64), 1) if max_evaluations is None else 1
     search.start(None, None, None, parts)
 
     def part(_: Any, index: int) -> tuple[Any, list[Any]]:
         ranks = count * index // parts, count * (index + 1) // parts
-        start = unranked(size, levels or None, ranks[0])
-        return settings.Exhaustive(size, levels or None, ranks), [start]
+        method = settings.Exhaustive(size, levels or None, most_ones, ranks)
+        return method, [unranked(method, ranks[0])]
 
     return search.run(lambda: None, share_time=False, part=part)

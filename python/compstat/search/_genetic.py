@@ -7,7 +7,8 @@ from .. import _validate as validate
 from ..random._generator import Seed
 from ..reference.search import settings
 from ._result import Result
-from ._search import UNLIMITED, Search, Starts
+from ._search import UNLIMITED, Search
+from ._starts import Starts
 
 # The operators for each kind of chromosome. The first is the default.
 _CROSSOVERS = {
@@ -159,8 +160,9 @@ def genetic(
     )
     gap = validate.bounded(gap, "gap", high=1)
     if patience is None and max_iter is None and not search.is_limited:
-        patience = math.ceil(max(length // 4, 60) / max(gap, 1 / first))
-    search.end(patience, tol, polish, usual=alphabet.kind == "reals")
+        stall = 10 * length if kind in ("order", "tour") and not assembles else length // 4
+        patience = math.ceil(max(stall, 60) / max(gap, 1 / first))
+    search.end(patience, tol, polish, usual=alphabet.kind == "reals" or kind == "order")
 
     if max_iter is None:
         births = max(gap * (first + last) / 2, 1)

@@ -21,11 +21,14 @@ class Outcomes:
 
     def __init__(self) -> None:
         self.best: Outcome = {}
+        self.best_restart: Outcome = {}
+        self.last_invalid: list[float] = []
         self.energies: dict[int, float] = {}
         self.opening: Any = []
         self.evaluations = self.invalid = 0
         self.cut_by: str | None = None
-        self._rank, self._lock = (math.inf, math.inf), threading.Lock()
+        self._rank = self._restart_rank = (math.inf, math.inf)
+        self._lock = threading.Lock()
 
     def add(self, outcome: Outcome, restart: int | None) -> None:
         """Work that is no restart, and so has no number, loses any tie."""
@@ -37,6 +40,9 @@ class Outcomes:
                 self.best, self._rank = outcome, rank
             if restart is not None:
                 self.energies[restart] = outcome["energy"]
+                if rank < self._restart_rank:
+                    self.best_restart, self._restart_rank = outcome, rank
+            self.last_invalid = max(self.last_invalid, outcome["last_invalid"])
             if restart == 0:
                 self.opening = outcome["opening"]
             if outcome["reason"] in ("time_limit", "interrupted"):

@@ -22,10 +22,11 @@ class Result(Stored):
     Attributes
     ----------
     x, value
-        The state, and its value, computed afresh.
+        The state, and its value, computed afresh. In a poor run of ``anneal``, it can come from the
+        descent that chose the temperatures.
     reason
-        Why its run ended: ``"finished"``, ``"local_optimum"``, ``"all_tabu"``, or the name of the
-        option that ended it. ``"time_limit"`` and ``"interrupted"`` count if they ended any run.
+        Why the best restart ended: ``"finished"``, ``"local_optimum"``, ``"all_tabu"``, or the
+        name of an option. ``"time_limit"`` and ``"interrupted"`` count if they ended any run.
     evaluations
         The states and moves whose values were computed, in all restarts.
     values

@@ -115,9 +115,9 @@ class Schedule:
         if stages is None and rate is not None and is_regular:
             fall = -math.log(rate) if self._cooling == "geometric" else rate
             stages = int(min(self._distance(hot, cold) / fall + 1e-9, _MOST_STAGES)) + 1
-            # A slow rate must not make a run endless unless the user asked for that end.
-            if search.is_limited or self._cold is None:
-                stages = min(stages, self._fitting((self._lengths or [1])[0], steps))
+            # By this rule, a final temperature that the user never chose can be out of reach.
+            if self._cold is None and self._cooling == "reciprocal":
+                stages = min(stages, self._fitting((self._lengths or [1])[0], 10 * steps))
         elif stages is None and self._lengths:
             stages = self._fitting(self._lengths[0], steps)
         elif stages is None:

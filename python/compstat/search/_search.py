@@ -1,9 +1,9 @@
-"""What every driver shares: its checked options, its starts, and the way from runs to a result."""
+"""What every driver shares: its checked options, and the way from runs to a result."""
 
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .. import _validate as validate
 from .._backend import active, kernels
 from .._driver import partial_on_interrupt
 from .._errors import ConvergenceWarning, warn
-from ..random._generator import Generator, Seed, as_generator, draw_key
+from ..random._generator import Seed, as_generator, draw_key
 from ..reference.program import RaisingPathError
 from ..reference.search.settings import Job, Probe
 from ..spaces._base import BuiltIn, Problem
@@ -19,8 +19,7 @@ from ..spaces._objective import Objective, argument, number
 from ..spaces._own import Own
 from ._restarts import Outcome, Outcomes, Restarts
 from ._result import Result
-
-Starts = Literal["uniform", "stratified", "local"]
+from ._starts import FirstStates, Starts
 
 UNLIMITED = 2**62
 # The streams of restarts count up from 0.
@@ -50,6 +49,8 @@ class Search:
         self.space: Problem = space if isinstance(space, BuiltIn) else Own(space)
         self.traits, self.alphabet = self.space._traits, self.space._traits.alphabet
         self._sign = -1.0 if validate.flag(maximize, "maximize") else 1.0
+        if maximize:
+            self.needs("a maximum", "maximize")
         self.is_limited = max_evaluations is not None
         self._total = (
             validate.count(max_evaluations, "max_evaluations") if self.is_limited else UNLIMITED
@@ -59,10 +60,7 @@ class Search:
             validate.switch(progress, "progress"),
         )
         self._threads, self._rng = validate.threads(threads), as_generator(rng)
-        self.restarts, self._members, self._starts = 1, 1, "uniform"
-        self._given: Sequence[Any] = ()
-        self._one_start_each, self._patience = False, (UNLIMITED, 0.0)
-        self._polishes = False
+        self.restarts, self._patience, self._polishes = 1, (UNLIMITED, 0.0), False
         self.ceiling = UNLIMITED
         """The most evaluations of a restart, unless ``max_evaluations`` is given."""
         self._functions: list[Objective] = []
@@ -95,20 +93,15 @@ class Search:
         By default there are ``usual`` restarts, or fewer if each would not get a ``worthwhile``
         number of evaluations.
         """
-        self._starts, self._members = "uniform" if starts is None else starts, members
-        validate.choice(self._starts, "starts", ("uniform", "stratified", "local"))
-        if starts == "local":
-            self.needs("neighbors", "starts='local'")
-        if starts == "stratified":
-            self.needs("features", "starts='stratified'")
-        if inits is not None:
-            validate.unused("together with inits", init=init)
-            self._take_inits(inits, restarts)
-        elif init is not None:
-            self.space._inward(init, "init")
-            self._given = [init]
-        if self._one_start_each:
-            restarts = len(self._given)
+        if starts in ("local", "stratified"):
+            self.needs("neighbors" if starts == "local" else "features", f"starts={starts!r}")
+        self._starts = FirstStates(self.space, init, inits, starts, members)
+        if inits is not None and members == 1:
+            if restarts not in (None, len(inits)):
+                raise ValueError(
+                    f"inits must have a state for each of {restarts} restarts, not {len(inits)}"
+                )
+            restarts = len(inits)
         elif restarts is None:
             restarts = max(min(usual, self._total // (worthwhile or self.traits.effort)), 1)
         self.restarts = validate.count(restarts, "restarts", most=2**40)
@@ -121,23 +114,6 @@ class Search:
         validate.fits_in_memory(
             64 * rows * self.alphabet.size, "restarts" if members == 1 else "the population"
         )
-
-    def _take_inits(self, inits: Any, restarts: int | None) -> None:
-        frame = hasattr(inits, "columns") and isinstance(self.space, BuiltIn)
-        if not hasattr(inits, "__len__") or not len(inits):
-            raise ValueError(f"inits must be a list of states, not {validate.show(inits)}")
-        self._given = list(validate.floats(inits, "inits") if frame else inits)
-        states = [self.space._inward(x, f"inits[{i}]") for i, x in enumerate(self._given)]
-        self._one_start_each = self._members == 1
-        if self._one_start_each and restarts not in (None, len(states)):
-            raise ValueError(
-                f"inits must have a state for each of {restarts} restarts, not {len(states)}"
-            )
-        if 1 < self._members < len(states):
-            raise ValueError(f"inits has {len(states)} states, for a population of {self._members}")
-        is_full = 1 < self._members == len(states) and isinstance(self.space, BuiltIn)
-        if is_full and not np.ptp(states, axis=0).any():
-            raise ValueError("inits must not all be the same state; give that one as init")
 
     def end(
         self, patience: int | None, tol: float | None, polish: bool | None, usual: bool
@@ -180,22 +156,6 @@ class Search:
         """What the method should plan to spend in each restart."""
         return self._share(self.restarts - 1)[0] if self.is_limited else self.traits.effort
 
-    def _stratified(self, rows: int, restart: int) -> Any:
-        """A Latin hypercube."""
-        assert isinstance(self.space, BuiltIn)
-        rng, shape = Generator([self._key, restart], threads=1), (rows, self.alphabet.size)
-        cells = np.argsort(rng.random(shape), axis=0)
-        return self.space._spread((cells + rng.random(shape)) / rows)
-
-    def _first_states(self, restart: int) -> list[Any]:
-        given = self._given[restart : restart + 1] if self._members == 1 else self._given
-        states = [self.space._inward(x, "init") for x in given]
-        if self._starts == "stratified" and self._members > 1:
-            states += list(self._stratified(self._members, restart)[len(states) :])
-        elif self._starts == "stratified" and not states:
-            states = [self._strata[restart]]
-        return [x.tolist() for x in states] if isinstance(self.space, BuiltIn) else states
-
     def _launch(
         self,
         run: Any,
@@ -219,18 +179,9 @@ class Search:
         method, found = Probe(steps, min(steps // 2 + 1, 4000)), []
 
         def run(_: int, seconds: float, stop: Any, report: Any) -> Outcome:
-            limits, start = (steps + 1, steps + 1), self._first_states(0)
-            job = Job(
-                self._key,
-                _PROBE_STREAM,
-                self._sign,
-                start,
-                limits,
-                seconds,
-                (UNLIMITED, 0),
-                False,
-                0,
-            )
+            start, limits = self._starts.of(0), (steps + 1, steps + 1)
+            job = Job(self._key, _PROBE_STREAM, self._sign, start, limits, seconds)
+            job = job._replace(spares=() if start else self.space._spares())
             return self._searcher.run(method, job, stop, report)
 
         def keep(outcome: Outcome, _: int) -> None:
@@ -256,8 +207,7 @@ class Search:
             objective = self.space._objective(self._sign, self._compile)
             self._functions += [objective] if objective else []
             self._key = draw_key(self._rng)
-            if self._starts == "stratified" and self._members == 1:
-                self._strata = self._stratified(self.restarts, 0)
+            self._starts.seed(self._key, self.restarts)
             while True:
                 self._searcher = kernels.Searcher(
                     self.space._settings(objective and objective.function())
@@ -274,6 +224,8 @@ class Search:
                     raise
                 for function in () if self._outcomes.best else self._functions:
                     function.raise_at(point)
+                if objective and self._outcomes.last_invalid:
+                    objective.raise_index_error_at(self._outcomes.last_invalid)
                 # What the guard now refuses is called in Python, in the same search made again.
                 if all([function.holds_at([point]) for function in self._functions]):  # noqa: C419
                     self._warn()
@@ -281,14 +233,13 @@ class Search:
 
     def _run_restarts(self, method: Any, share_time: bool, part: Any) -> None:
         polish = max(self.traits.effort, 100 * self.traits.neighbours) if self._polishes else 0
-        searcher, outcomes = self._searcher, self._outcomes
+        searcher, outcomes, spares = self._searcher, self._outcomes, self.space._spares()
 
         def run(restart: int, seconds: float, stop: Any, report: Any) -> Outcome:
-            own, starts = part(method, restart) if part else (method, self._first_states(restart))
-            limits = self._share(restart), seconds, self._patience
-            job = Job(
-                self._key, restart, self._sign, starts, *limits, self._starts == "local", polish
-            )
+            own, starts = part(method, restart) if part else (method, self._starts.of(restart))
+            job = Job(self._key, restart, self._sign, starts, self._share(restart), seconds)
+            job = job._replace(patience=self._patience, descend_first=self._starts.rule == "local")
+            job = job._replace(spares=() if starts else spares, polish=polish)
             return searcher.run(own, job, stop, report)
 
         if (
@@ -307,6 +258,12 @@ class Search:
         if best["energy"] == math.inf:
             message = "No state with a finite value was found. Give one as init, or use a penalty."
             warn(message, ConvergenceWarning)
+        elif best["energy"] == -math.inf:
+            worst = self._sign * math.inf
+            warn(
+                f"The best value is {-worst}. To forbid a state, return {worst}.",
+                ConvergenceWarning,
+            )
         elif outcomes.invalid:
             warn(
                 f"The value was NaN in {outcomes.invalid:,} evaluations, which counted as the "
@@ -320,7 +277,8 @@ class Search:
 
     def _result(self) -> Result:
         outcomes, best = self._outcomes, self._outcomes.best
-        x, rows = self.space._outward(best["best"]), best["history"]
+        restart = outcomes.best_restart or best
+        x, rows = self.space._outward(best["best"]), restart["history"]
         with np.errstate(all="ignore"):
             value = self.space._energy(best["best"])
         if not len(rows):
@@ -335,7 +293,7 @@ class Search:
         return Result(
             x=x,
             value=value,
-            reason=outcomes.cut_by or best["reason"],
+            reason=outcomes.cut_by or restart["reason"],
             evaluations=outcomes.evaluations,
             values=self._sign
             * np.array([energy for _, energy in sorted(outcomes.energies.items())]),

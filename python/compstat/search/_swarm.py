@@ -6,7 +6,8 @@ from .. import _validate as validate
 from ..random._generator import Seed
 from ..reference.search import settings
 from ._result import Result
-from ._search import Search, Starts
+from ._search import Search
+from ._starts import Starts
 
 
 def swarm(

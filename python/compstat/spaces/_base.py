@@ -31,6 +31,8 @@ class Traits(NamedTuple):
     """For each capability that is missing, the remedy."""
     interchangeable: bool = False
     """Whether the symbols are mere labels."""
+    most_ones: int | None = None
+    """If vectors of bits with more are forbidden."""
 
 
 class Problem(ABC):
@@ -56,6 +58,10 @@ class Problem(ABC):
 
     def _objective(self, sign: float, compile: bool | None) -> Objective | None:
         return None
+
+    def _spares(self) -> list[list[float]]:
+        """States that are often allowed where a random one is not."""
+        return []
 
     def _least_heat(self) -> float:
         """A temperature below which the state's large-scale structure would be frozen."""

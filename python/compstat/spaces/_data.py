@@ -131,7 +131,12 @@ class Subset(BuiltIn):
             constant = n * (2 * log_lengths[-1] - math.log(n)) + cost * intercept
             terms = {"log_weight": n, "cost": cost, "constant": float(constant)}
         gram = self._columns.T @ self._columns
+        # A start with hundreds of columns would take long to sweep, and longer to thin out.
+        terms["density"] = min(max_size / 2, 50) / size
         self._given = settings.Subset(size, int(changes), (gram + gram.T) / 2, max_size, **terms)
+        if max_size < size:
+            lacks = {"a maximum": "larger subsets than max_size have an infinite value"}
+            self._traits = self._traits._replace(most_ones=max_size, lacks=lacks)
         self._arguments = {
             "x": both[:, :-1],
             "y": both[:, -1],
@@ -161,7 +166,7 @@ class Subset(BuiltIn):
         return self._given
 
     def _spread(self, uniforms: Floats) -> Floats:
-        return (uniforms < 0.5 * self._given.max_size / self._given.size).astype(np.float64)
+        return (uniforms < self._given.density).astype(np.float64)
 
 
 def _complete(x: Any, y: Any, nan_policy: str) -> Floats:
@@ -192,7 +197,7 @@ class Partition(BuiltIn):
         validate.require(abs(rows) < 1e140, rows, "data must be below 1e140")
         groups = validate.count(groups, "groups", least=2, most=len(rows))
         self._traits = symbol_traits(len(rows), groups)._replace(interchangeable=True)
-        self._points = rows - rows.mean(axis=0)
+        self._points = rows - np.median(rows, axis=0)
         self._arguments = {"data": rows, "groups": groups}
 
     def _energy(self, state: Floats) -> float:
@@ -200,4 +205,6 @@ class Partition(BuiltIn):
         return sum(float(np.sum((rows - rows.mean(axis=0)) ** 2)) for rows in groups)
 
     def _settings(self, function: Any) -> settings.Partition:
-        return settings.Partition(len(self._points), self._arguments["groups"], self._points)
+        sizes = abs(self._points).max(axis=1)
+        far = 1e3 * np.quantile(sizes[sizes > 0], 0.25) if sizes.any() else 0.0
+        return settings.Partition(len(sizes), self._arguments["groups"], self._points, float(far))

@@ -1,5 +1,6 @@
 """The user's function of a state, as a kernel calls it: a program, or Python."""
 
+import contextlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -66,6 +67,12 @@ class Objective:
             announce_fallback(self._name, error, self._compile)
             return False
         return True
+
+    def raise_index_error_at(self, point: Any) -> None:
+        """A program gives NaN for an index out of range, which is a bug rather than a value."""
+        if self._recording:
+            with contextlib.suppress(ValueError, ArithmeticError):
+                self.raise_at(point)
 
     def raise_at(self, point: Any) -> None:
         """A program took a path that raises. Raise the function's own exception, if it has one."""

@@ -48,7 +48,7 @@ class Space(ABC):
 
     @abstractmethod
     def energy(self, state: Any, /) -> float:
-        """The value to minimise. Infinity forbids a state."""
+        """The value to minimise. Infinity forbids a state; when maximising, minus infinity does."""
 
     @abstractmethod
     def propose(self, state: Any, rng: Generator, /) -> Any:
@@ -226,7 +226,7 @@ class Own(Problem):
 
     def _doubt(self, state: _Held, energy: float) -> str | None:
         fresh = self._energy(state)
-        if not math.isfinite(fresh) or math.isclose(fresh, energy, rel_tol=1e-6, abs_tol=1e-6):
+        if math.isclose(fresh, energy, rel_tol=1e-6, abs_tol=1e-6):
             return None
         return (
             f"The search took the best state's energy to be {energy:.9g}, and it is {fresh:.9g}. "

@@ -32,7 +32,9 @@ def _checked_distances(distances: Any, name: str) -> Floats:
     np.fill_diagonal(matrix, 0)
     refuse_missing(matrix, name, "; give a forbidden link a large distance instead")
     validate.require(abs(matrix) < 1e150, matrix, f"{name} must be below 1e150")
-    if len(uneven := np.argwhere(abs(matrix - matrix.T) > 1e-9 * abs(matrix))):
+    is_single = getattr(distances, "dtype", None) == np.float32
+    rounding = 1e-6 * (abs(matrix) + np.median(abs(matrix))) if is_single else 1e-9 * abs(matrix)
+    if len(uneven := np.argwhere(abs(matrix - matrix.T) > rounding)):
         i, j = uneven[0]
         raise ValueError(
             f"{name} must be symmetric, but has {matrix[i, j]:.12g} at [{i}, {j}] and "
@@ -50,7 +52,8 @@ class Tour(BuiltIn):
     Parameters
     ----------
     cities
-        A row of coordinates for each. A square matrix with a zero diagonal counts as ``distances``.
+        A row of coordinates for each. A square matrix with a zero diagonal and three or more rows
+        counts as ``distances``.
     distances
         A symmetric matrix, whose diagonal is ignored. ``cities`` then serve only for the plot.
     closed
@@ -85,9 +88,10 @@ class Tour(BuiltIn):
         points = None if cities is None else table(cities, "cities")
         self._matrix = None if distances is None else _checked_distances(distances, "distances")
         if self._matrix is None and points is not None and len(points) == points.shape[1] > 2:
-            if not points.diagonal().any():
-                points, self._matrix = None, _checked_distances(points, "cities")
-            elif len(points) > 3:
+            is_even = np.allclose(points, points.T, rtol=1e-6, atol=0)
+            if not points.diagonal().any() and (is_even or len(points) > 3):
+                points, self._matrix = None, _checked_distances(cities, "cities")
+            elif is_even or len(points) > 3 or not points.diagonal().any():
                 raise ValueError(
                     "cities is square: pass it as distances=, or if it holds coordinates, "
                     "add a column of zeros"

@@ -34,7 +34,9 @@ class _WithObjective(BuiltIn):
 
     def _violation(self, x: Any, adopt: Adopt) -> Any:
         amounts = adopt(self._constraint)(argument(x, self._dtype))
-        amounts = amounts if isinstance(x, np.ndarray) else x.tape.array(amounts)
+        amounts = np.asarray(amounts) if isinstance(x, np.ndarray) else x.tape.array(amounts)
+        if amounts.dtype == np.bool_:
+            raise TypeError("constraint must return numbers, not truths: for a <= b, return a - b")
         return np.sum(np.maximum(amounts, 0.0))
 
     def _penalised(self, sign: float, x: Any, adopt: Adopt) -> Any:
@@ -46,6 +48,10 @@ class _WithObjective(BuiltIn):
     def _objective(self, sign: float, compile: bool | None) -> Objective:
         body = functools.partial(self._penalised, sign)
         return Objective(body, self._examples(), "objective", compile)
+
+    def _spares(self) -> list[list[float]]:
+        _, size, levels, *_ = self._traits.alphabet
+        return [[0.0] * size, [levels - 1.0] * size] if levels else []
 
     def _energy(self, state: Floats) -> float:
         return float(number(self._function(argument(state, self._dtype)), "objective"))
@@ -130,7 +136,7 @@ class Permutation(_WithObjective):
         kinds = kinds_of_move(moves, ("swap", "reverse", "insert"))
         neighbours = (len(kinds) + ("insert" in kinds)) * math.comb(size, 2)
         effort = min(500 * size**2, 10**7)
-        self._traits = Traits(settings.Alphabet("order", size), neighbours, effort, (0.1, 1e-4))
+        self._traits = Traits(settings.Alphabet("order", size), neighbours, effort, (0.4, 1e-4))
         self._take(objective, constraint, penalty, size=size, moves=kinds)
 
     def _settings(self, function: Any) -> settings.Permutation:

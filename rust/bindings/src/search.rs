@@ -1,5 +1,6 @@
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
+use compstat_core::mcmc::Function;
 use compstat_core::random::Draws;
 use compstat_core::search::{self, Budget, Patience, Plan, Walk};
 use compstat_core::spaces::{
@@ -28,6 +29,24 @@ enum Shared {
 pub struct Searcher {
     space: Py<PyAny>,
     shared: Shared,
+}
+
+/// Keeps the latest point at which the objective was NaN.
+struct Watched {
+    inner: Box<dyn Function>,
+    last_invalid: Arc<Mutex<Vec<f64>>>,
+}
+
+impl Function for Watched {
+    fn call(&mut self, x: &[f64]) -> Result<&[f64]> {
+        let value = self.inner.call(x)?;
+        if value[0].is_nan()
+            && let Ok(mut last) = self.last_invalid.lock()
+        {
+            x.clone_into(&mut last);
+        }
+        Ok(value)
+    }
 }
 
 fn floats(object: &Bound<PyAny>, name: &str) -> PyResult<Vec<f64>> {
@@ -59,13 +78,15 @@ impl Searcher {
             "Tour" => tour(space, size)?.map(Box::new).map(Shared::Tour),
             "Subset" => {
                 let criterion = read!(space => Criterion {
-                    log_weight, shift, weight, cost, constant, max_size;;
+                    log_weight, shift, weight, cost, constant, max_size, density;;
                 });
                 Regression::new(floats(space, "gram")?.into(), size, criterion).map(Shared::Subset)
             }
             "Partition" => {
-                let groups = space.getattr("levels")?.extract()?;
-                Scatter::new(floats(space, "points")?.into(), size, groups).map(Shared::Partition)
+                let (groups, far) =
+                    (space.getattr("levels")?.extract()?, space.getattr("far")?.extract()?);
+                Scatter::new(floats(space, "points")?.into(), size, groups, far)
+                    .map(Shared::Partition)
             }
             _ => Ok(Shared::Nothing),
         };
@@ -83,8 +104,12 @@ impl Searcher {
         let count = |name: &str| space.getattr(name)?.extract::<usize>();
         let size = count("size")?;
         let run = Run { method, job, stop, report, size };
-        let objective = || function(&space.getattr("objective")?, size, 1).map(Objective);
-        match (&self.shared, kind_of(space)?.as_str()) {
+        let last_invalid = Arc::default();
+        let objective = || -> PyResult<Objective> {
+            let inner = function(&space.getattr("objective")?, size, 1)?;
+            Ok(Objective(Box::new(Watched { inner, last_invalid: Arc::clone(&last_invalid) })))
+        };
+        let outcome = match (&self.shared, kind_of(space)?.as_str()) {
             (Shared::Tour(tour), _) => run.on_vectors(Ok(Tour::clone(tour))),
             (Shared::Subset(fit), _) => {
                 run.on_vectors(Symbols::new(fit.clone(), size, 2, count("changes")?))
@@ -118,7 +143,9 @@ impl Searcher {
                     Ok(state.clone_ref(job.py()))
                 })
             }
-        }
+        }?;
+        outcome.set_item("last_invalid", last_invalid.lock().ok().map(|x| x.clone()))?;
+        Ok(outcome)
     }
 }
 
@@ -155,7 +182,7 @@ impl<'py> Run<'_, 'py> {
     {
         let (job, py) = (self.job, self.job.py());
         let mut method = method(self.method, self.size)?;
-        let plan = read!(job => Plan { evaluations, descend_first, polish;; });
+        let plan = read!(job => Plan { evaluations, spares, descend_first, polish;; });
         let mut draws =
             Draws::new(job.getattr("key")?.extract()?, job.getattr("stream")?.extract()?);
         let first = if starts.is_empty() { space.random(&mut draws) } else { Ok(starts.remove(0)) };

@@ -67,7 +67,9 @@ pub fn method(object: &Bound<PyAny>, size: usize) -> PyResult<Method> {
         "Swarm" => Method::Swarm(read!(object => Swarm {
             low, high, particles, iterations, inertia, pulls, ring;;
         })),
-        "Exhaustive" => Method::Exhaustive(read!(object => Exhaustive { size, levels, ranks;; })),
+        "Exhaustive" => {
+            Method::Exhaustive(read!(object => Exhaustive { size, levels, most_ones, ranks;; }))
+        }
         other => return Err(PyValueError::new_err(format!("unknown method {other}"))),
     })
 }

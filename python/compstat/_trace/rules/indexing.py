@@ -71,6 +71,13 @@ def _setitem(array: Any, key: Any, value: Any) -> None:
     array[...] = np.where(mask, value, array)
 
 
+@rule("numpy.ix_")
+def _ix(tape: Any, *indices: Any) -> Any:
+    arrays = [tape.array(index) for index in indices]
+    only_if(all(index.ndim == 1 and index.dtype.kind in "iu" for index in arrays))
+    return tuple(x.reshape(-1, *[1] * (len(arrays) - 1 - k)) for k, x in enumerate(arrays))
+
+
 @on_array("numpy.take")
 def _take(a: Any, indices: Any, axis: int | None = None) -> Any:
     return a.ravel()[indices] if axis is None else a[(slice(None),) * (axis % a.ndim) + (indices,)]

@@ -57,6 +57,7 @@ def _breed(walk: Walk, method: Genetic, members: list[Member], weights: Any, rat
                 brood.append(child)
             elif child and beats(child.energy, first.energy):
                 members[pair[turn]] = child
+            walk.budget.look()
     places = selection.vacated(method, weights, len(brood), walk.draws)
     for place, child in zip(places, brood, strict=True):
         members[place] = child

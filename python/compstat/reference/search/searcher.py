@@ -53,7 +53,16 @@ class Searcher:
     ) -> dict[str, Any]:
         """An exception is returned beside the best state. ``report`` is told the progress."""
         is_own, draws = isinstance(self._space, settings.Own), Draws(job.key, job.stream)
-        space = self._space.make(job.key, job.stream) if is_own else built_in(self._space)
+        last_invalid: list[float] = []
+
+        def watched(x: Any) -> Any:
+            if np.isnan(value := self._space.objective(x))[0]:
+                last_invalid[:] = x.tolist()
+            return value
+
+        given = self._space
+        given = given._replace(objective=watched) if hasattr(given, "objective") else given
+        space = given.make(job.key, job.stream) if is_own else built_in(given)
         starts = job.starts if is_own else [space.load(x) for x in job.starts]
         first = starts[0] if starts else space.random(draws)
         walk = Walk(space, first, job, draws, Budget(job.seconds, stop, report))
@@ -71,6 +80,7 @@ class Searcher:
             "energy": walk.lowest,
             "evaluations": walk.budget.evaluations,
             "invalid": walk.log.invalid,
+            "last_invalid": last_invalid,
             "history": np.array(walk.log.history(), dtype=np.float64).reshape(-1, 5),
             "opening": np.array(walk.log.opening),
             "rises": np.array(walk.log.rises),
@@ -81,6 +91,9 @@ def _run(walk: Walk, method: Any, job: settings.Job, others: list[Any]) -> str:
     walk.budget.limit = job.evaluations[0]
     try:
         walk.begin()
+        for spare in map(walk.space.load, job.spares):
+            if walk.energy == np.inf and (energy := walk.evaluate(spare)) < np.inf:
+                walk.go_to(spare, energy)
         if job.descend_first:
             descend(walk)
         if isinstance(method, settings.Genetic):

@@ -1,6 +1,6 @@
 """What a ``Searcher`` is given, on either back end: a space, a method and a job."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ..random import Floats
@@ -33,6 +33,8 @@ class Subset(NamedTuple):
     gram: Floats
     """Correlations of the columns and, last, the response."""
     max_size: int
+    density: float
+    """The chance of each column to be in a random subset."""
     cost: float
     constant: float
     log_weight: float = 0.0
@@ -44,6 +46,8 @@ class Partition(NamedTuple):
     size: int
     levels: int
     points: Floats
+    far: float
+    """A point with a coordinate beyond this would take the digits of a sum with it."""
 
 
 class Bits(NamedTuple):
@@ -92,10 +96,12 @@ class Job(NamedTuple):
     evaluations: tuple[int, int]
     """The limit of the method, and that of the whole run."""
     seconds: float
-    patience: tuple[int, float]
+    patience: tuple[int, float] = (2**62, 0.0)
     """The run ends after so many steps in which the best has not fallen by more than so much."""
-    descend_first: bool
-    polish: int
+    spares: Sequence[list[float]] = ()
+    """Vectors to start from instead, if the first state is forbidden."""
+    descend_first: bool = False
+    polish: int = 0
     """The most evaluations for a closing descent from the best state."""
 
 
@@ -198,4 +204,6 @@ class Exhaustive(NamedTuple):
     size: int
     levels: int | None
     """None for permutations."""
+    most_ones: int | None
+    """If given, only bits with so many ones at most are counted, as binary numbers."""
     ranks: tuple[int, int]

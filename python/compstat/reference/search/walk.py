@@ -11,6 +11,8 @@ from .budget import Budget, EndedError
 from .settings import Job
 
 _OPENING, _MOST_ROWS = 200, 1024
+# An energy below this share of an earlier one is computed afresh.
+_WORN = 1e-3
 
 Choice = tuple[Any, float]
 """A move and the energy after it, or a state and its energy."""
@@ -62,7 +64,7 @@ class Walk:
         self._sign, (self._patience, self._tol) = job.sign, job.patience
         self._best: Any = None
         """None while the current state is the best: it is copied only when it is left."""
-        self._mark, self._stalled = math.inf, 0
+        self._mark, self._stalled, self._peak = math.inf, 0, 0.0
 
     def begin(self) -> None:
         self.budget.spend()
@@ -100,10 +102,15 @@ class Walk:
             self._best = self.space.copy(self.state)
 
     def take(self, step: Any, after: float) -> None:
-        if not (is_best := beats(after, self.lowest)):
+        # A running sum that was once far larger has lost its last digits.
+        self._peak = max(self._peak, abs(self.energy))
+        is_worn = self.space.incremental and abs(after) < _WORN * self._peak
+        if is_worn or not beats(after, self.lowest):
             self._keep_best()
         self.space.apply(self.state, step)
-        if is_best:
+        if is_worn:
+            after, self._peak = self._sign * self.space.energy(self.state), 0.0
+        if beats(after, self.lowest):
             self._best, self.lowest = None, after
         self.energy = after
         self.log.visit(after)

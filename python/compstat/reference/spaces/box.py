@@ -14,8 +14,8 @@ from ..random import Draws, Floats
 from ..search import settings
 from .protocol import Attributes, Space, feature
 
-# Strides are shares of the box's width.
-_FIRST_STRIDE, _LAST_STRIDE = 1 / 16, 1e-11
+# Strides are shares of the box's width. In a wide box, the last is one of the coordinate, or of 1.
+_FIRST_STRIDE, _LAST_STRIDE = 1 / 16, 1e-10
 # A feature is a coordinate's cell, on a grid that a first stride always crosses.
 _CELLS = 32
 # Multiples of the recent way.
@@ -97,7 +97,8 @@ class Box(Space):
 
     def refine(self, state: Point) -> bool:
         state.stride /= 2
-        return state.stride > _LAST_STRIDE
+        unit = np.minimum(self._width, np.maximum(abs(state.x), 1))
+        return bool(np.any(state.stride * self._width > _LAST_STRIDE * unit))
 
     def _cell(self, x: Floats, i: int) -> int:
         return feature(i, (x[i] - self._low[i]) / self._unit[i] * _CELLS)

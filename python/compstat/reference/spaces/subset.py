@@ -68,8 +68,7 @@ class Subset(Symbols):
         self._given = given
 
     def random(self, draws: Draws) -> Point:
-        density = 0.5 * self._given.max_size / self.size
-        return self.load([draws.uniform() < density for _ in range(self.size)])
+        return self.load([draws.uniform() < self._given.density for _ in range(self.size)])
 
     def energy(self, state: Point) -> float:
         columns = np.flatnonzero(state.x).tolist()

@@ -102,7 +102,7 @@ class Partition(Symbols):
 
     def __init__(self, given: settings.Partition) -> None:
         super().__init__(given.size, given.levels, 1)
-        self._points = given.points
+        self._points, self._far = given.points, given.far
 
     def _totals(self, x: Floats) -> Totals:
         sums, groups = np.zeros((self.levels, self._points.shape[1])), x.astype(np.intp)
@@ -135,4 +135,6 @@ class Partition(Symbols):
                 totals.counts[group] += sign
                 totals.sums[group] += sign * self._points[at]
             totals.moves += 1
+            if abs(self._points[at]).max() > self._far:
+                state.cache = None
         super().apply(state, step)

@@ -87,7 +87,10 @@ impl Anneal {
                         walk.budget.look()?;
                     }
                 }
-                if stage.steps == 0 {
+                if stage.steps == 0 && !index.is_multiple_of(STRETCH) {
+                    temperature = self.cooled(&stage, first, rate, so_far);
+                    continue;
+                } else if stage.steps == 0 {
                     walk.budget.look()?;
                 }
                 if self.polish_every > 0 && (index + 1).is_multiple_of(self.polish_every) {
@@ -99,16 +102,21 @@ impl Anneal {
                     walk.energy,
                     [temperature, stage.accepted as f64 / stage.steps as f64],
                 )?;
-                temperature = match self.cooling {
-                    Cooling::Geometric => temperature * rate,
-                    Cooling::Linear => temperature - rate,
-                    Cooling::Reciprocal => temperature / (1.0 + rate * temperature),
-                    Cooling::Logarithmic => first * LN_2 / (2.0 + so_far).ln(),
-                    Cooling::Adaptive => stage.adapted(rate),
-                };
+                temperature = self.cooled(&stage, first, rate, so_far);
             }
         }
         Ok(if hurried { Reason::TimeLimit } else { reason })
+    }
+
+    fn cooled(&self, stage: &Stage, first: f64, rate: f64, steps: f64) -> f64 {
+        let temperature = stage.temperature;
+        match self.cooling {
+            Cooling::Geometric => temperature * rate,
+            Cooling::Linear => temperature - rate,
+            Cooling::Reciprocal => temperature / (1.0 + rate * temperature),
+            Cooling::Logarithmic => first * LN_2 / (2.0 + steps).ln(),
+            Cooling::Adaptive => stage.adapted(rate),
+        }
     }
 
     #[inline(never)]

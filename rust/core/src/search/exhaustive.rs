@@ -8,7 +8,20 @@ pub struct Exhaustive {
     pub size: usize,
     /// The number of symbols, or `None` for permutations.
     pub levels: Option<u64>,
+    /// If given, only bits with so many ones at most are counted, as binary numbers.
+    pub most_ones: Option<usize>,
     pub ranks: (u64, u64),
+}
+
+/// To the next binary number, lowest bit first, with at most so many ones.
+fn increment(bits: &mut [f64], most: usize) {
+    let is_full = bits.iter().sum::<f64>() >= most as f64;
+    for bit in bits.iter_mut().skip_while(|bit| is_full && **bit == 0.0) {
+        *bit = 1.0 - *bit;
+        if *bit == 1.0 {
+            break;
+        }
+    }
 }
 
 impl Exhaustive {
@@ -50,13 +63,21 @@ impl Exhaustive {
     /// The walk is at the first rank already.
     pub fn run<S: Space>(&self, walk: &mut Walk<S>) -> Flow<Reason> {
         let (first, end) = self.ranks;
+        let mut bits = walk.space.vector(&walk.state)?;
         for rank in first + 1..end {
-            let change = self.levels.map(|levels| Self::change(levels, rank));
+            let change = self
+                .levels
+                .filter(|_| self.most_ones.is_none())
+                .map(|levels| Self::change(levels, rank));
             let energy =
                 if let Some(step) = change.and_then(|(at, to)| walk.space.assignment(at, to)) {
                     let after = walk.trial(&step)?;
                     walk.take(&step, after)?;
-                    after
+                    walk.energy
+                } else if let Some(most) = self.most_ones {
+                    increment(&mut bits, most);
+                    let state = walk.space.load(&bits)?;
+                    walk.evaluate(&state)?
                 } else {
                     let state = walk.space.load(&self.vector(rank))?;
                     walk.evaluate(&state)?

@@ -110,7 +110,7 @@ impl Local {
                 let Some((step, after)) = self.steepest(walk, &[])? else { break };
                 let lost = walk.space.attributes(&walk.state, &step)?.lost;
                 walk.take(&step, after)?;
-                walk.record(after, UNUSED);
+                walk.record(walk.energy, UNUSED);
                 self.improve(walk, &lost)?;
             }
         }
@@ -184,7 +184,7 @@ impl Local {
             let Some((step, after)) = self.steepest(walk, &barred)? else { break };
             barred.extend(walk.space.attributes(&walk.state, &step)?.lost);
             walk.take(&step, after)?;
-            if beats(after, start.1) {
+            if beats(walk.energy, start.1) {
                 return Ok(true);
             }
         }

@@ -41,6 +41,8 @@ pub enum Method {
 pub struct Plan {
     /// The limit of the method, and that of the whole run.
     pub evaluations: (u64, u64),
+    /// Vectors to start from instead, if the first state is forbidden.
+    pub spares: Vec<Vec<f64>>,
     pub descend_first: bool,
     /// The most evaluations for a closing descent from the best state.
     pub polish: u64,
@@ -63,6 +65,15 @@ pub fn run<S: Space>(
 ) -> Result<Reason> {
     walk.budget.limit_to(plan.evaluations.0);
     let mut reason = ended(walk.begin().and_then(|()| {
+        for spare in &plan.spares {
+            if walk.energy == f64::INFINITY {
+                let state = walk.space.load(spare)?;
+                let energy = walk.evaluate(&state)?;
+                if energy < f64::INFINITY {
+                    walk.go_to((state, energy))?;
+                }
+            }
+        }
         if plan.descend_first {
             local::descend(walk)?;
         }

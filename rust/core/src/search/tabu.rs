@@ -118,7 +118,7 @@ impl Tabu {
                 let tenure = own.map_or(tenure, |own| own.1);
                 memory.bans.insert(key, Ban { until: now + tenure, tenure, influential });
             }
-            walk.end_step(after, [tenure as f64, f64::NAN])?;
+            walk.end_step(walk.energy, [tenure as f64, f64::NAN])?;
         }
         Ok(Reason::MaxIter)
     }

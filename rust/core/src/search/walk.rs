@@ -6,6 +6,9 @@ use crate::Result;
 use crate::random::Draws;
 use crate::spaces::Space;
 
+/// An energy below this share of an earlier one is computed afresh.
+const WORN: f64 = 1e-3;
+
 /// Whether `a` is lower by more than rounding. Ties then go the same way on every back end.
 #[inline(always)]
 pub fn beats(a: f64, b: f64) -> bool {
@@ -33,6 +36,7 @@ pub struct Walk<'a, S: Space> {
     pub energy: f64,
     pub lowest: f64,
     sign: f64,
+    peak: f64,
     /// `None` while the current state is the best: it is copied only when it is left.
     best: Option<S::State>,
     /// The lowest energy when it last fell by enough, and the steps since.
@@ -52,6 +56,7 @@ impl<'a, S: Space> Walk<'a, S> {
             energy: f64::INFINITY,
             lowest: f64::INFINITY,
             sign,
+            peak: 0.0,
             best: None,
             mark: (f64::INFINITY, 0),
         }
@@ -115,13 +120,18 @@ impl<'a, S: Space> Walk<'a, S> {
         Ok(())
     }
 
-    pub fn take(&mut self, step: &S::Move, after: f64) -> Result<()> {
-        let is_best = beats(after, self.lowest);
-        if !is_best {
+    pub fn take(&mut self, step: &S::Move, mut after: f64) -> Result<()> {
+        // A running sum that was once far larger has lost its last digits.
+        self.peak = self.peak.max(self.energy.abs());
+        let is_worn = S::INCREMENTAL && after.abs() < WORN * self.peak;
+        if is_worn || !beats(after, self.lowest) {
             self.keep_best()?;
         }
         self.space.apply(&mut self.state, step)?;
-        if is_best {
+        if is_worn {
+            (after, self.peak) = (self.sign * self.space.energy(&self.state)?, 0.0);
+        }
+        if beats(after, self.lowest) {
             (self.best, self.lowest) = (None, after);
         }
         self.energy = after;

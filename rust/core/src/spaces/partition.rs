@@ -13,6 +13,8 @@ pub struct Scatter {
     points: Arc<[f64]>,
     width: usize,
     groups: usize,
+    /// A point with a coordinate beyond this would take the digits of a sum with it.
+    far: f64,
 }
 
 #[derive(Clone, Default)]
@@ -23,10 +25,10 @@ pub struct Totals {
 }
 
 impl Scatter {
-    pub fn new(points: Arc<[f64]>, size: usize, groups: usize) -> Result<Self> {
+    pub fn new(points: Arc<[f64]>, size: usize, groups: usize, far: f64) -> Result<Self> {
         let width = points.len() / size.max(1);
         Error::require(width > 0 && width * size == points.len(), "there is a row for each point")?;
-        Ok(Self { points, width, groups })
+        Ok(Self { points, width, groups, far })
     }
 
     fn row(&self, point: usize) -> &[f64] {
@@ -84,6 +86,9 @@ impl Score for Scatter {
             self.add(totals, at, x[at], -1.0);
             self.add(totals, at, group, 1.0);
             totals.moves += 1;
+            if self.row(at).iter().any(|x| x.abs() > self.far) {
+                totals.counts.clear();
+            }
         }
     }
 }

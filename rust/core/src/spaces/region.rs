@@ -9,7 +9,8 @@ use crate::{Error, Result};
 
 /// Strides are shares of the box's width.
 const FIRST_STRIDE: f64 = 1.0 / 16.0;
-const LAST_STRIDE: f64 = 1e-11;
+/// In a wide box, this is a share of the coordinate, or of 1.
+const LAST_STRIDE: f64 = 1e-10;
 /// A feature is a coordinate's cell, on a grid that a first stride always crosses.
 const CELLS: f64 = 32.0;
 /// Multiples of the recent way.
@@ -145,7 +146,8 @@ impl Space for Region {
 
     fn refine(&mut self, point: &mut Point) -> bool {
         point.stride /= 2.0;
-        point.stride > LAST_STRIDE
+        let unit = |i: usize| self.width(i).min(point.x[i].abs().max(1.0));
+        (0..point.x.len()).any(|i| point.stride * self.width(i) > LAST_STRIDE * unit(i))
     }
 
     /// A leap is known by the coordinate that it changes most.

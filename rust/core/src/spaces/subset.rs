@@ -22,6 +22,8 @@ pub struct Criterion {
     pub cost: f64,
     pub constant: f64,
     pub max_size: usize,
+    /// The chance of each column to be in a random subset.
+    pub density: f64,
 }
 
 #[derive(Clone)]
@@ -175,6 +177,6 @@ impl Score for Regression {
     }
 
     fn density(&self) -> Option<f64> {
-        Some(0.5 * self.criterion.max_size as f64 / (self.width - 1) as f64)
+        Some(self.criterion.density)
     }
 }

@@ -72,7 +72,7 @@ impl Genetic {
         improve: bool,
     ) -> Flow<Reason> {
         let mut members = self.founders(walk, others, improve)?;
-        let (mut worst, mut first_diversity) = (VecDeque::new(), None);
+        let (mut worst, mut first_diversity) = (VecDeque::new(), 0.0);
         for generation in 0.. {
             walk.budget.progress = generation as f64 / self.generations as f64;
             walk.budget.look()?;
@@ -86,8 +86,11 @@ impl Genetic {
 
             let diversity = self.diversity(&members);
             let (mut rate, follows) = self.mutation_rate;
+            if first_diversity == 0.0 {
+                first_diversity = diversity;
+            }
             if follows {
-                rate = (rate * *first_diversity.get_or_insert(diversity) / diversity).min(0.5);
+                rate = (rate * first_diversity / diversity).min(0.5);
             }
             walk.end_step(energies[size / 2], [diversity, rate])?;
             if diversity <= self.min_diversity {
@@ -114,7 +117,8 @@ impl Genetic {
                         Some(child) if beats(child.energy, members[pair[0]].energy) => {
                             members[pair[0]] = child;
                         }
-                        _ => {}
+                        Some(_) => {}
+                        None => walk.budget.look()?,
                     }
                 }
             }
