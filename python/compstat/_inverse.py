@@ -16,6 +16,9 @@ from .reference.pieces import quantiles
 
 _MOST_PIECES = 200_000
 
+# The largest share of a density's mass that may lie between two neighbouring floats.
+_COARSEST = 1e-5
+
 # Where a piece is interpolated, as shares of its width.
 _NODES = np.array([0, 1 - math.sqrt(0.5), math.sqrt(0.5), 1])
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -31,6 +34,7 @@ class InverseTable:
     def __init__(self, mass: Mass, knots: Floats, tol: float) -> None:
         left, right = knots[:-1], knots[1:]
         pieces, settled = [], 0.0
+        self._coarsest = 0.0, 0.0
         with np.errstate(all="ignore"):
             while left.size:
                 fitted, error = _fit(mass, left, right)
@@ -38,7 +42,11 @@ class InverseTable:
                 if not 0 < total < math.inf:
                     raise ValueError("the density must have a finite, positive integral")
                 middle = left + (right - left) / 2
-                done = (error <= tol * total) | (middle <= left) | (middle >= right)
+                # No quantile can be closer than the mass between neighbouring floats.
+                grain = _grain(left, right, fitted[1])
+                done = (error <= tol * total + 4 * grain) | (middle <= left) | (middle >= right)
+                if (grain := np.where(done, grain, 0.0)).max() > self._coarsest[0]:
+                    self._coarsest = grain.max(), left[grain.argmax()]
                 pieces.append(fitted[:, done])
                 settled += fitted[1, done].sum()
                 left, right = _divided(left[~done], right[~done], error[~done] / (tol * total))
@@ -79,11 +87,22 @@ class InverseTable:
             )
 
         table = cls(mass, knots, tol)
+        grain, place = table._coarsest
+        if grain > max(tol, _COARSEST) * table.total:
+            raise ValueError(
+                f"the density has no finite integral near {place:.6g}, or floats are too coarse "
+                "for it there; shift and rescale the variable"
+            )
         table.log_total = shift + math.log(table.total)
         return table
 
     def quantile(self, u: Floats) -> Any:
         return np.clip(quantiles(self.rows, u)[0], *self.ends)
+
+
+def _grain(left: Floats, right: Floats, masses: Floats) -> Any:
+    """The mass of each piece for each float in it."""
+    return masses * (np.spacing(np.maximum(abs(left), abs(right))) / (right - left))
 
 
 def _divided(left: Floats, right: Floats, excess: Floats) -> tuple[Floats, Floats]:

@@ -208,6 +208,11 @@ class Univariate(Distribution):
 
         return Sum([self, other])
 
+    def __radd__(self, other: Any) -> Sum:
+        from ._sums import Sum
+
+        return Sum([other, self])
+
     @abstractmethod
     def _log_density(self, x: Any) -> Any: ...
 
@@ -320,7 +325,4 @@ class Univariate(Distribution):
         if self._counts:
             counts = numerics.count_range(np.min(self.ppf(1e-20)), np.max(self.isf(1e-20)), self)
             return counts.reshape(lead), self.pdf(counts.reshape(lead))
-        tails, weights = (x.reshape(lead) for x in numerics.tanh_sinh())
-        return np.concatenate([self.ppf(tails), self.isf(tails)]), np.concatenate(
-            [weights, weights]
-        )
+        return numerics.quantile_rule(self.ppf, self.isf, len(self._batch))

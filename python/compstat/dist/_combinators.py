@@ -16,10 +16,13 @@ from ._base import Univariate
 from ._discrete import Categorical, outcome
 from ._foreign import as_univariate
 from ._numerics import count_range, log_choose, log_difference, odds_below
-from ._real import Normal
+from ._real import Beta, Normal
 
 # The mass of so few counts is summed, which can be traced.
 _FEW_COUNTS = 64
+
+# An interval with less than this share of its tail is too narrow for the law's own formulas.
+_LOG_SLIVER = math.log(1e-6)
 
 
 class Derived(Univariate):
@@ -78,9 +81,19 @@ class Truncated(Derived):
         above = law._log_sf(a)
         upper = log_difference(above, np.minimum(law._log_sf(b), above))
         below = law._log_cdf(b)
-        return np.where(
+        between = np.where(
             above < below, upper, log_difference(below, np.minimum(law._log_cdf(a), below))
         )
+        if self.discrete or stand_in(between) is not None:
+            return between
+        # The difference of two tails that almost agree has no digits, so the density is summed.
+        cancelled = (between < np.minimum(above, below) + _LOG_SLIVER) & (a < b)
+        if not cancelled.any():
+            return between
+        nodes, weights = np.polynomial.legendre.leggauss(6)
+        logs = np.array([law._logpdf(a + (b - a) * (1 + node) / 2) for node in nodes])
+        summed = np.log(np.tensordot(weights / 2, np.exp(logs - logs[0]), 1)) + logs[0]
+        return np.where(cancelled & (np.ptp(logs, axis=0) < 1), summed + np.log(b - a), between)
 
     @functools.cached_property
     def _log_mass(self) -> Any:
@@ -88,11 +101,20 @@ class Truncated(Derived):
         with np.errstate(all="ignore"):
             if self._whole and self._cuts_above and _is_few(self._high - self._low):
                 return self._log_sum(self._low, self._high)
-            # Only traced parameters need this: it loses the digits of a small remainder.
+            # Only traced parameters need this, because the tails' formulas cannot be traced.
             traced = self._valid is not True
             if self._whole and traced and not self._cuts_above and _is_few(self._low - law._low):
-                return log_difference(0.0, self._log_sum(law._low, self._low - 1))
+                return self._log_remainder()
             return self._log_between(self._before, self._high)
+
+    def _log_remainder(self) -> Any:
+        """One less the counts cut off; or, where that would cancel, the sum of the next ones."""
+        cut = self._log_sum(self._law._low, self._low - 1)
+        if np.all(self._low - self._law._low <= 1):
+            return log_difference(0.0, cut)
+        following = self._log_sum(self._low, self._low + _FEW_COUNTS - 1)
+        complete = -np.expm1(cut) - np.exp(following) < 1e-14
+        return np.where(complete, following, log_difference(0.0, cut))
 
     def _log_sum(self, first: Any, last: Any) -> Any:
         """The law's log probability of a few counts, one by one."""
@@ -110,12 +132,17 @@ class Truncated(Derived):
         return np.exp(self._log_between(x, self._high) - self._log_mass)
 
     def _search(self, below: Any, above: Any) -> Any:
-        if self.discrete:
-            return super()._search(below, above)
         law = self._law
+        if self.discrete or self._is_sliver():
+            return super()._search(below, above)
         log_cdf = np.logaddexp(law._log_cdf(self._low), np.log(below) + self._log_mass)
         log_sf = np.logaddexp(law._log_sf(self._high), np.log(above) + self._log_mass)
         return np.where(log_cdf < log_sf, law._from_log_cdf(log_cdf), law._from_log_sf(log_sf))
+
+    def _is_sliver(self) -> bool:
+        tail = np.minimum(self._law._log_sf(self._low), self._law._log_cdf(self._high))
+        narrow = self._log_mass < tail + _LOG_SLIVER
+        return stand_in(narrow) is None and bool(np.any(narrow))
 
     @functools.cached_property
     def _rule(self) -> tuple[Any, Any]:
@@ -125,15 +152,24 @@ class Truncated(Derived):
         return values, self.pdf(values)
 
     def _mean(self) -> Any:
-        """A moment that the law lacks stays lacking in a tail that is not cut."""
-        endless = np.where(self._high == math.inf, math.inf, 0) + np.where(
-            self._low == -math.inf, -math.inf, 0
-        )
-        return super()._mean() + np.where(np.isfinite(self._law._mean()), 0, endless)
+        below, above = self._heavy_tails(self._law._mean(), 1)
+        return super()._mean() + np.where(above, math.inf, 0) - np.where(below, math.inf, 0)
 
     def _var(self) -> Any:
-        lacking = ~np.isfinite(self._law._var()) & (self._high - self._low == math.inf)
-        return np.where(lacking, math.inf, super()._var())
+        below, above = self._heavy_tails(self._law._var(), 2)
+        return np.where(below | above, math.inf, super()._var())
+
+    def _heavy_tails(self, moment: Any, power: int) -> tuple[Any, Any]:
+        """A moment that the law lacks stays lacking, unless the tail to blame is cut off."""
+
+        def heavy(quantile: Any, end: Any) -> Any:
+            suspect = ~np.isfinite(moment) & np.isinf(end)
+            if not suspect.any():
+                return suspect
+            far, near = (abs(quantile(q) - quantile(0.5)) for q in (1e-60, 1e-10))
+            return suspect & ~(far < near * 1e47 ** (1 / power))
+
+        return heavy(self.ppf, self._low), heavy(self.isf, self._high)
 
     def _sample(self, rng: Any, shape: tuple[int, ...]) -> Any:
         law = self._law
@@ -251,20 +287,16 @@ class OrderStatistic(Derived):
         return np.where(below < above, self._law.ppf(below), self._law.isf(above))
 
     def _ppf(self, q: Any) -> Any:
+        if self.discrete:
+            return super()._ppf(q)
         a, b = self._rank, self._from_top
-        return (
-            super()._ppf(q)
-            if self.discrete
-            else self._at_shares(special.betaincinv(a, b, q), special.betainccinv(b, a, q))
-        )
+        return self._at_shares(Beta(a, b).ppf(q), Beta(b, a).isf(q))
 
     def _isf(self, q: Any) -> Any:
+        if self.discrete:
+            return super()._isf(q)
         a, b = self._rank, self._from_top
-        return (
-            super()._isf(q)
-            if self.discrete
-            else self._at_shares(special.betainccinv(a, b, q), special.betaincinv(b, a, q))
-        )
+        return self._at_shares(Beta(a, b).isf(q), Beta(b, a).ppf(q))
 
     def _moment_of(self, value: Any, power: int) -> Any:
         """NaN where the quadrature's last terms show that the integral does not converge."""

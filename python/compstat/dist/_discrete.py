@@ -11,6 +11,7 @@ from scipy import special
 from .. import _validate as validate
 from .._ranges import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY, REAL, WHOLE, Range, stand_in
 from ._base import Univariate
+from ._large import gamma_above, gamma_below, is_large, log_binomial, log_poisson
 from ._numerics import count_range, log_choose, log_rising, odds_below
 
 _CHANCE = Range(1e-307, 1, "be above 0, and at most 1")
@@ -158,6 +159,8 @@ class Binomial(Counts):
 
     def _log_density(self, k: Any) -> Any:
         n, p = self._high, self._p
+        if is_large(n):
+            return log_binomial(k, n - k, p, 1 - p)
         return log_choose(n, k) + special.xlogy(k, p) + special.xlog1py(n - k, -p)
 
     def _cdf(self, k: Any) -> Any:
@@ -224,6 +227,14 @@ class Hypergeometric(Counts):
         )
 
     def _log_density(self, k: Any) -> Any:
+        if is_large(self._drawn):
+            drawn, left = self._drawn, self._total - self._drawn
+            shares = drawn / np.maximum(self._total, 1), left / np.maximum(self._total, 1)
+            return (
+                log_binomial(k, self._good - k, *shares)
+                + log_binomial(drawn - k, self._bad - (drawn - k), *shares)
+                - log_binomial(drawn, left, *shares)
+            )
         ways = log_choose(self._good, k) + log_choose(self._bad, self._drawn - k)
         return ways - log_choose(self._total, self._drawn)
 
@@ -253,13 +264,15 @@ class Poisson(Counts):
         self._rate = self._take(rate, "rate", NONNEGATIVE)
 
     def _log_density(self, k: Any) -> Any:
+        if is_large(k, self._rate):
+            return log_poisson(k, self._rate)
         return special.xlogy(k, self._rate) - self._rate - special.gammaln(k + 1)
 
     def _cdf(self, k: Any) -> Any:
-        return special.gammaincc(k + 1, self._rate)
+        return gamma_above(k + 1, self._rate)
 
     def _sf(self, k: Any) -> Any:
-        return special.gammainc(k + 1, self._rate)
+        return gamma_below(k + 1, self._rate)
 
     def _mean(self) -> Any:
         return self._rate
@@ -304,6 +317,10 @@ class NegativeBinomial(Counts):
             self._odds = self._take(mean, "mean", NONNEGATIVE) / self._n
 
     def _log_density(self, k: Any) -> Any:
+        if is_large(k):
+            n, odds = self._n, self._odds
+            last = np.log(n) - np.log(n + k)
+            return last + log_binomial(n, k, 1 / (1 + odds), odds / (1 + odds))
         ways = log_rising(self._n, k) - special.gammaln(k + 1)
         return ways + special.xlogy(k, self._odds) - (self._n + k) * np.log1p(self._odds)
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _validate as validate
-from .._ranges import EXTENDED, POSITIVE, REAL, stand_in
+from .._ranges import POSITIVE, REAL, stand_in
 from ..random._multivariate import symmetric_root
 from ._real import LOG_ROOT_TAU, Normal, StudentT
 from ._tilting import box_probability
@@ -42,7 +42,7 @@ class _Elliptical(Vectors):
         return validate.count(index, "index", least=-self._event[0], most=self._event[0] - 1)
 
     def _below(self, x: ArrayLike, df: Any) -> Any:
-        gaps = EXTENDED.checked(x, "x") - self._centre
+        gaps = self._corners(x) - self._centre
         _ = self._lower  # refuses a singular matrix
         rows = gaps.reshape(-1, self._event[0])
         return np.reshape(

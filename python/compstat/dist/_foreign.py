@@ -45,6 +45,13 @@ class _Foreign(Univariate):
         self._low, self._high = (np.asarray(end, dtype=float)[()] for end in law.support())
         self._batch = np.shape(self._low)
         self._require(self._low <= self._high, "the SciPy law has invalid parameters")
+        # A discrete law may be shifted by a fraction, or list its own values.
+        listed = getattr(getattr(law, "dist", law), "xk", 0)
+        self._whole = self.discrete and not (np.any(law.ppf(0.5) % 1) or np.any(listed % 1))
+
+    @property
+    def _counts(self) -> bool:
+        return self._whole
 
     def _log_density(self, x: Any) -> Any:
         return _log_density(self._law, x)

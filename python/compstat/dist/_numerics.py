@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 _MOST_COUNTS = 10**7
+_MOST_PANELS = 4000
 _SIGN = np.int64(2**63 - 1)
 
 
@@ -38,14 +39,13 @@ def first_whole_number(reached: Callable[[Any], Any], low: Any, high: Any) -> An
     before, after, stride = np.maximum(low, -(2.0**62)) - 1, np.minimum(high, 1e300), 1.0
     striding = np.ones(np.shape(low), bool)
     while True:
-        middle = np.where(
-            striding, np.minimum(before + stride, after), np.floor(before / 2 + after / 2)
-        )
+        striding &= before + stride < after
+        middle = np.where(striding, before + stride, np.floor(before / 2 + after / 2))
         open_ = (before < middle) & (middle < after)
         if not (open_ | (striding & (middle <= before))).any():
             return after
         holds = reached(middle)
-        striding &= ~holds & (middle < after)
+        striding &= ~holds
         before, after = (
             np.where(open_ & ~holds, middle, before),
             np.where(open_ & holds, middle, after),
@@ -68,6 +68,50 @@ def tanh_sinh() -> tuple[Any, Any]:
     return tails, step * math.pi * np.cosh(t) * tails * (1 - tails)
 
 
+def quantile_rule(
+    ppf: Callable[[Any], Any], isf: Callable[[Any], Any], rank: int
+) -> tuple[Any, Any]:
+    """Values and weights whose sums are expectations: the lower half outwards, then the upper.
+
+    The substitution of ``tanh_sinh`` tames the ends. Panels are then halved where the quantiles
+    jump, as they do between the modes of a mixture. ``rank`` is that of the batch of laws.
+    """
+    # Lobatto's nodes include the ends of a panel, so no jump can hide beside them.
+    legendre = np.polynomial.Legendre.basis(8)
+    nodes = np.r_[-1, legendre.deriv().roots(), 1]
+    shares, lead = 1 / (72 * legendre(nodes) ** 2), (-1,) + (1,) * rank
+
+    def panels(starts: Any, width: float) -> tuple[Any, Any]:
+        """By side, panel and node."""
+        t = (starts[:, None] + width * (1 + nodes) / 2).reshape(lead)
+        tails = special.expit(-math.pi * np.sinh(t))
+        values = np.array([ppf(tails), isf(tails)])
+        values = values.reshape(2, len(starts), len(nodes), *values.shape[2:])
+        slopes = (math.pi * np.cosh(t) * tails * (1 - tails)).reshape(-1, len(nodes))
+        return values, (width * shares * slopes).reshape(1, len(starts), *lead)
+
+    width, kept = 0.45, []
+    starts = width * np.arange(12)
+    values, weights = panels(starts, width)
+    centre = values[0, 0, 0]
+    sums = np.sum(weights * (values - centre), axis=2)
+    tol = 1e-11 * abs(sums).sum(axis=(0, 1)) + 1e-15 * abs(centre)
+    while starts.size:
+        width /= 2
+        starts = np.column_stack([starts, starts + width]).ravel()
+        values, weights = panels(starts, width)
+        halves = np.sum(weights * (values - centre), axis=2)
+        off = abs(halves[:, ::2] + halves[:, 1::2] - sums) > tol
+        rough = np.repeat(off.any(axis=(0, *range(2, off.ndim))), 2)
+        rough &= width > 1e-10 and np.count_nonzero(rough) * np.size(centre) < _MOST_PANELS
+        kept.append((starts[~rough], values[:, ~rough], weights[:, ~rough]))
+        starts, sums = starts[rough], halves[:, rough]
+    order = np.argsort(np.concatenate([part[0] for part in kept]))
+    values, weights = (np.concatenate([part[i] for part in kept], axis=1)[:, order] for i in (1, 2))
+    weights = np.concatenate([weights] * 2).reshape(lead)
+    return values.reshape(len(weights), *values.shape[3:]), weights
+
+
 def log_difference(larger: Any, smaller: Any) -> Any:
     """log(exp(larger) - exp(smaller)), which can be traced."""
     return larger + np.where(smaller == -np.inf, 0.0, np.log(-np.expm1(smaller - larger)))
@@ -87,3 +131,8 @@ def odds_below(a: Any, b: Any, odds: Any) -> Any:
 def log_rising(a: Any, k: Any) -> Any:
     """log(a (a + 1) ... (a + k - 1)), which keeps its digits for a large ``a``."""
     return np.where(k == 0, 0.0, special.gammaln(k) - special.betaln(a, k))
+
+
+def or_else(found: Any, search: Callable[[Any], Any], q: Any) -> Any:
+    """SciPy's inverse of the beta law gives up with NaN far into some tails."""
+    return np.where(found == found, found, search(q)) if np.isnan(found).any() else found

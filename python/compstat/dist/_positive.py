@@ -9,7 +9,8 @@ from scipy import special
 
 from .._ranges import POSITIVE, REAL
 from ._base import Univariate
-from ._numerics import log_difference, odds_below
+from ._large import gamma_above, gamma_below, is_large, less_decay, log_poisson
+from ._numerics import log_difference, odds_below, or_else
 from ._real import LOG_ROOT_TAU, Normal
 
 
@@ -74,7 +75,7 @@ class Weibull(_ByHazard):
 
     def _log_density(self, x: Any) -> Any:
         power = special.xlogy(self._shape - 1, x / self._scale)
-        return np.log(self._shape) - np.log(self._scale) + power - self._hazard(x)
+        return less_decay(np.log(self._shape) - np.log(self._scale) + power, self._hazard(x))
 
     def _mean(self) -> Any:
         return self._scale * special.gamma(1 + 1 / self._shape)
@@ -145,22 +146,29 @@ class Gamma(_Positive):
 
     def _log_density(self, x: Any) -> Any:
         z = x / self._scale
-        return (
-            special.xlogy(self._shape - 1, z)
-            - z
-            - (special.gammaln(self._shape) + np.log(self._scale))
-        )
+        if is_large(self._shape):
+            large = log_poisson(self._shape - 1, z) - np.log(self._scale)
+            return np.where(self._shape > 1, large, self._plain_log_density(z))
+        return self._plain_log_density(z)
+
+    def _plain_log_density(self, z: Any) -> Any:
+        constant = special.gammaln(self._shape) + np.log(self._scale)
+        return less_decay(special.xlogy(self._shape - 1, z), z) - constant
 
     def _cdf(self, x: Any) -> Any:
-        return special.gammainc(self._shape, x / self._scale)
+        return gamma_below(self._shape, x / self._scale)
 
     def _sf(self, x: Any) -> Any:
-        return special.gammaincc(self._shape, x / self._scale)
+        return gamma_above(self._shape, x / self._scale)
 
     def _ppf(self, q: Any) -> Any:
+        if is_large(self._shape):
+            return super()._ppf(q)
         return self._scale * special.gammaincinv(self._shape, q)
 
     def _isf(self, q: Any) -> Any:
+        if is_large(self._shape):
+            return super()._isf(q)
         return self._scale * special.gammainccinv(self._shape, q)
 
     def _mean(self) -> Any:
@@ -192,19 +200,25 @@ class InverseGamma(_Positive):
         )
 
     def _log_density(self, x: Any) -> Any:
+        if is_large(self._shape):
+            return log_poisson(self._shape, self._scale / x) + np.log(self._shape) - np.log(x)
         constant = self._shape * np.log(self._scale) - special.gammaln(self._shape)
         return constant - (self._shape + 1) * np.log(x) - self._scale / x
 
     def _cdf(self, x: Any) -> Any:
-        return special.gammaincc(self._shape, self._scale / x)
+        return gamma_above(self._shape, self._scale / x)
 
     def _sf(self, x: Any) -> Any:
-        return special.gammainc(self._shape, self._scale / x)
+        return gamma_below(self._shape, self._scale / x)
 
     def _ppf(self, q: Any) -> Any:
+        if is_large(self._shape):
+            return super()._ppf(q)
         return self._scale / special.gammainccinv(self._shape, q)
 
     def _isf(self, q: Any) -> Any:
+        if is_large(self._shape):
+            return super()._isf(q)
         return self._scale / special.gammaincinv(self._shape, q)
 
     def _mean(self) -> Any:
@@ -251,11 +265,13 @@ class F(_Positive):
 
     def _ppf(self, q: Any) -> Any:
         a, b = self._a, self._b
-        return b / a * special.betaincinv(a, b, q) / special.betainccinv(b, a, q)
+        found = b / a * special.betaincinv(a, b, q) / special.betainccinv(b, a, q)
+        return or_else(found, super()._ppf, q)
 
     def _isf(self, q: Any) -> Any:
         a, b = self._a, self._b
-        return b / a * special.betainccinv(a, b, q) / special.betaincinv(b, a, q)
+        found = b / a * special.betainccinv(a, b, q) / special.betaincinv(b, a, q)
+        return or_else(found, super()._isf, q)
 
     def _mean(self) -> Any:
         return self._b / np.maximum(self._b - 1, 0)

@@ -57,7 +57,10 @@ class PoissonProcess:
         last, first = _time(end, "end"), _time(start, "start")
         if last < first:
             raise ValueError(f"end must be at least start, {first}, not {last}")
-        return Poisson(self._expected(last) - self._expected(first))
+        expected = self._expected(last) - self._expected(first)
+        if self._mean and stand_in(expected) is None and expected < 0:
+            raise ValueError(f"mean must not fall, and does between {first} and {last}")
+        return Poisson(np.maximum(expected, 0))
 
     def logpdf(self, times: ArrayLike, end: float | None = None) -> Any:
         """The log likelihood of events at just these times, up to ``end`` or else to the last."""
@@ -107,18 +110,31 @@ class PoissonProcess:
             return self._constant * time
         if not time:
             return 0.0
-        return (
-            _checked(self._mean(time), "mean")
-            if self._mean
-            else math.exp(self._table(float(time)).log_total)
-        )
+        if not self._mean:
+            return math.exp(self._table(float(time)).log_total)
+        total = _checked(self._mean(time), "mean")
+        if stand_in(total) is None:
+            with np.errstate(all="ignore"):
+                if (first := self._mean(np.float64(0))) > 1e-9 * max(total, 1):
+                    raise ValueError(f"mean must be 0 at time 0, not {first}; subtract that")
+        return total
 
     def _table(self, end: float) -> InverseTable:
         def log_rates(times: Any) -> Any:
             with np.errstate(divide="ignore"):
                 return np.log(np.asarray(self._rates(times)))
 
-        return InverseTable.of_density(log_rates, np.linspace(0, end, 257), 1e-10)
+        # Towards a pole that can be integrated, the events within each decade of it grow fewer.
+        times = end * np.array([1e-30, 1e-20])
+        with np.errstate(all="ignore"):
+            nearer, farther = times * self._rates(times)
+        if nearer > farther * (1 - 1e-9) > 0:
+            raise ValueError("rate must have a finite integral from time 0, and has none")
+        # A rate that dies out may have all of its events long before the end.
+        early = end / 256 * 0.5 ** np.arange(1, 60)
+        return InverseTable.of_density(
+            log_rates, np.union1d(np.linspace(0, end, 257), early), 1e-10
+        )
 
     def _horizon(self, expected: float) -> float:
         """A time by which at least so many events are expected."""

@@ -9,10 +9,20 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _validate as validate
-from .._ranges import POSITIVE, REAL
+from .._ranges import POSITIVE, REAL, stand_in
 from ._base import Univariate
+from ._large import is_large, less_decay, log_binomial
+from ._numerics import or_else
 
 LOG_ROOT_TAU = 0.5 * math.log(math.tau)
+
+
+def _log1p_square(z: Any, over: Any = 1.0) -> Any:
+    """log(1 + z**2 / over). Plain numbers take a second formula where the square overflows."""
+    usual = np.log1p(z**2 / over)
+    if stand_in(usual) is not None or not np.any(usual == math.inf):
+        return usual
+    return np.where(usual == math.inf, 2 * np.log(abs(z)) - np.log(over), usual)
 
 
 class _Symmetric(Univariate):
@@ -105,16 +115,25 @@ class StudentT(_Symmetric):
 
     def _standard_log_density(self, z: Any) -> Any:
         df = self._df
-        return -special.betaln(0.5, df / 2) - 0.5 * np.log(df) - (df + 1) / 2 * np.log1p(z**2 / df)
+        return -special.betaln(0.5, df / 2) - 0.5 * np.log(df) - (df + 1) / 2 * _log1p_square(z, df)
 
     def _standard_cdf(self, z: Any) -> Any:
-        return special.stdtr(self._df, z)
+        usual, log_ratio = special.stdtr(self._df, z), _log1p_square(z, self._df)
+        tail = np.exp(-self._df / 2 * log_ratio - self._log_tail_factor()) / 2
+        return np.where(log_ratio > 200, np.where(z < 0, tail, 1 - tail), usual)
+
+    def _log_tail_factor(self) -> Any:
+        """Far out, both tails hold (df / z**2)**(df / 2) over this factor."""
+        return np.log(self._df / 2) + special.betaln(self._df / 2, 0.5)
 
     def _standard_ppf(self, q: Any) -> Any:
         # Through the beta law, whose inverse is accurate far into the tails.
         tail, half = 2 * np.minimum(q, 1 - q), np.minimum(self._df, 1e20) / 2
         ratio = special.betainccinv(0.5, half, tail) / special.betaincinv(half, 0.5, tail)
-        return np.copysign(np.sqrt(2 * half * ratio), q - 0.5)
+        log_ratio = -(np.log(tail) + self._log_tail_factor()) / half
+        far = np.exp((log_ratio + np.log(self._df)) / 2)
+        size = np.where((log_ratio > 200) & (tail < 1), far, np.sqrt(2 * half * ratio))
+        return np.copysign(size, q - 0.5)
 
     def _mean(self) -> Any:
         return np.where(self._df > 1, self._loc, np.nan)
@@ -131,7 +150,7 @@ class Cauchy(_Symmetric):
     """Cauchy with median ``loc``, and quartiles ``scale`` away from it."""
 
     def _standard_log_density(self, z: Any) -> Any:
-        return -math.log(math.pi) - np.log1p(z**2)
+        return -math.log(math.pi) - _log1p_square(z)
 
     def _standard_cdf(self, z: Any) -> Any:
         return np.arctan2(1.0, -z) / math.pi
@@ -188,6 +207,8 @@ class Slash(_Symmetric):
         ratio = np.where(
             half_square < 1e-10, -half_square / 2, np.log(-np.expm1(-half_square) / half_square)
         )
+        if stand_in(z) is None:
+            ratio = np.where(half_square == math.inf, math.log(2) - _log1p_square(z), ratio)
         return ratio - math.log(2) - LOG_ROOT_TAU
 
     def _standard_cdf(self, z: Any) -> Any:
@@ -215,7 +236,8 @@ class Gumbel(Univariate):
         return np.exp(-self._sign * (x - self._loc) / self._scale)
 
     def _log_density(self, x: Any) -> Any:
-        return -self._sign * (x - self._loc) / self._scale - self._hazard(x) - np.log(self._scale)
+        score = self._sign * (x - self._loc) / self._scale
+        return less_decay(-score, self._hazard(x)) - np.log(self._scale)
 
     def _tail(self, x: Any, short: bool) -> Any:
         return np.exp(-self._hazard(x)) if short else -np.expm1(-self._hazard(x))
@@ -341,7 +363,11 @@ class Beta(Univariate):
 
     def _log_density(self, x: Any) -> Any:
         a, b = self._a, self._b
-        return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
+        usual = special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
+        if not is_large(a, b):
+            return usual
+        large = np.log(a + b - 1) + log_binomial(a - 1, b - 1, x, 1 - x)
+        return np.where((np.minimum(a, b) > 1) & (a + b < math.inf), large, usual)
 
     def _cdf(self, x: Any) -> Any:
         return special.betainc(self._a, self._b, x)
@@ -350,10 +376,10 @@ class Beta(Univariate):
         return special.betaincc(self._a, self._b, x)
 
     def _ppf(self, q: Any) -> Any:
-        return special.betaincinv(self._a, self._b, q)
+        return or_else(special.betaincinv(self._a, self._b, q), super()._ppf, q)
 
     def _isf(self, q: Any) -> Any:
-        return special.betainccinv(self._a, self._b, q)
+        return or_else(special.betainccinv(self._a, self._b, q), super()._isf, q)
 
     def _mean(self) -> Any:
         return 1 / (1 + self._b / self._a)

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
+from .. import _validate as validate
 from .._ranges import stand_in
 from ._base import Univariate
-from ._combinators import Derived
+from ._combinators import Derived, Mixture
 from ._discrete import Binomial, Counts, Poisson
-from ._numerics import tanh_sinh
+from ._numerics import count_range, tanh_sinh
 from ._positive import Exponential, Gamma
 from ._real import Normal
 
@@ -23,9 +25,9 @@ _LONGEST_CONVOLUTION = 100_000
 class Sum(Derived):
     """The sum of one draw from each of ``laws``; also written ``a + b``.
 
-    Draws and moments work for any laws. Densities and probabilities come from convolution for
-    counts whose parameters are numbers, from a closed form for normal laws or gamma laws of one
-    scale, and from quadrature for any two continuous laws.
+    Draws and moments work for any laws. Densities and probabilities come from a closed form for
+    Poisson laws, normal laws or gamma laws of one scale; from convolution for two laws of counts,
+    or for more whose parameters are numbers; and from quadrature for any two continuous laws.
 
     >>> three = cs.dist.Sum([cs.dist.Poisson(2).truncated(low=1)] * 3)
     >>> print(three.pdf([2, 3]).round(4))
@@ -47,6 +49,10 @@ class Sum(Derived):
         laws: Any = self._laws
         if len(laws) == 1:
             return self._laws[0]
+        if all(isinstance(law, Poisson) for law in laws):
+            return Poisson(self._mean())
+        if self._whole and len(laws) == 2 and (self._batch or self._is_long()):
+            return _CountPair(laws[0], laws[1], self._batch)
         if self._whole and not self._batch:
             return _Convolution(laws, self._low, self._high)
         if all(isinstance(law, Normal) for law in laws):
@@ -56,10 +62,19 @@ class Sum(Derived):
         ):
             return Gamma(sum(law._shape for law in laws), scale=laws[0]._scale)
         if len(laws) == 2 and not self.discrete:
+            # The quadrature cannot follow quantiles that jump between modes.
+            for mixed, other in (laws, laws[::-1]):
+                if isinstance(mixed, Mixture):
+                    return Mixture([Sum([part, other]) for part in mixed._laws], mixed._weights)
             return _Quadrature(laws[0], laws[1], self._batch)
         raise NotImplementedError(
             f"{self!r} has draws and moments, but no formula for probabilities"
         )
+
+    def _is_long(self) -> bool:
+        """Whether a convolution from the least value would not reach the likely ones."""
+        reach = self._mean() - self._low
+        return stand_in(reach) is None and bool(reach > _LONGEST_CONVOLUTION / 10)
 
     def _log_density(self, x: Any) -> Any:
         return self._whole_law._logpdf(x)
@@ -115,6 +130,34 @@ class _Convolution(Counts):
         index = np.nan_to_num(np.clip(k - self._low, 0, steps.size - 1)).astype(np.int64)
         table = chances if stand_in(index) is None else index.tape.array(chances)
         return np.where(k == k, np.log(np.where(k > last, 0.0, table[index])), np.nan)
+
+
+class _CountPair(Univariate):
+    """Sums over the values of the narrower law, which suits batches and large counts."""
+
+    discrete = True
+
+    def __init__(self, first: Univariate, second: Univariate, batch: tuple[int, ...]) -> None:
+        spans = {law: (np.min(law.ppf(1e-100)), np.max(law.isf(1e-100))) for law in (first, second)}
+        self._narrow, self._wide = sorted((first, second), key=lambda law: np.ptp(spans[law]))
+        self._values, self._batch = count_range(*spans[self._narrow], self._narrow), batch
+
+    def _terms(self, formula: Callable[[Any], Any], k: Any) -> tuple[Any, Any]:
+        shape = np.broadcast_shapes(np.shape(k), self._batch)
+        validate.fits_in_memory(64 * self._values.size * math.prod(shape), "x")
+        values = self._values.reshape(-1, *[1] * len(shape))
+        return self._narrow.logpdf(values), formula(k - values)
+
+    def _log_density(self, k: Any) -> Any:
+        return special.logsumexp(np.add(*self._terms(self._wide.logpdf, k)), axis=0)
+
+    def _cdf(self, k: Any) -> Any:
+        log_chances, tails = self._terms(self._wide.cdf, k)
+        return np.sum(np.exp(log_chances) * tails, axis=0)
+
+    def _sf(self, k: Any) -> Any:
+        log_chances, tails = self._terms(self._wide.sf, k)
+        return np.sum(np.exp(log_chances) * tails, axis=0)
 
 
 class _Quadrature(Univariate):

@@ -59,7 +59,7 @@ class TruncatedMultivariateNormal(Vectors):
             part = self._normal.truncated(self._low, np.minimum(corner, self._high))
             return min(math.exp(part._log_mass() - self._log_mass()), 1.0)
 
-        return np.apply_along_axis(share, -1, EXTENDED.checked(x, "x"))[()]
+        return np.apply_along_axis(share, -1, self._corners(x))[()]
 
     def marginal_logpdf(self, index: int, x: ArrayLike) -> Any:
         """The log density of one element, which is not a truncated normal one."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._ranges import REAL, stand_in
+from .._ranges import EXTENDED, REAL, stand_in
 from ._base import Distribution
 
 
@@ -16,6 +16,13 @@ class Vectors(Distribution):
         """The covariance matrix."""
         with np.errstate(all="ignore"):
             return self._cov() + np.zeros(self._batch + self._event * 2)
+
+    def _corners(self, x: Any) -> Any:
+        """The checked argument of a distribution function."""
+        corners = EXTENDED.checked(x, "x")
+        if np.shape(corners)[-1:] != self._event:
+            raise ValueError(f"x must end in the shape {self._event}, and has {np.shape(corners)}")
+        return corners
 
     @abstractmethod
     def _cov(self) -> Any: ...
@@ -32,11 +39,14 @@ def symmetric_matrix(value: Any, name: str, order: int | None = None) -> Any:
             f"{name} must be a square matrix{f' of order {order}' if order else ''}, "
             f"not of shape {shape}"
         )
-    if stand_in(matrix) is None:
-        scales = np.sqrt(abs(np.diag(matrix)))
-        if np.any(abs(matrix - matrix.T) > 1e-8 * scales * scales[:, None]):
-            raise ValueError(f"{name} must be symmetric")
+    if stand_in(matrix) is None and not is_symmetric(matrix, 1e-8):
+        raise ValueError(f"{name} must be symmetric")
     return matrix
+
+
+def is_symmetric(matrix: Any, tol: float) -> bool:
+    scales = np.sqrt(abs(np.diag(matrix)))
+    return not np.any(abs(matrix - matrix.T) > tol * scales * scales[:, None])
 
 
 def cholesky(matrix: Any, name: str) -> Any:

@@ -9,7 +9,7 @@ from scipy import special
 
 from .._ranges import POSITIVE, stand_in
 from ._base import Distribution
-from ._vectors import cholesky, log_determinant, symmetric_matrix
+from ._vectors import cholesky, is_symmetric, log_determinant, symmetric_matrix
 
 
 class _Matrices(Distribution):
@@ -35,8 +35,12 @@ class _Matrices(Distribution):
         return (np.stack(values) if values else np.zeros(0)).reshape(x.shape[:-2]) - constant
 
     def _at(self, matrix: Any) -> Any:
-        if stand_in(matrix) is None and np.isnan(matrix).any():
-            return np.float64(np.nan)
+        if stand_in(matrix) is None:
+            if np.isnan(matrix).any():
+                return np.float64(np.nan)
+            # The factorisation would read one triangle alone.
+            if np.isinf(matrix).any() or not is_symmetric(matrix, 1e-6):
+                return np.float64(-math.inf)
         try:
             return self._log_density(np.linalg.cholesky(matrix))
         except np.linalg.LinAlgError:
