@@ -103,3 +103,24 @@ def survey(log_density: Batched, low: float, high: float, center: float) -> tupl
     around = np.unique(around[(low < around) & (around < high)])
     points, first = np.unique(np.concatenate([points, around]), return_index=True)
     return points, np.concatenate([values, cleaned(log_density(around))])[first]
+
+
+def along_axes(point: Floats) -> Floats:
+    """Rows that differ from ``point`` in one element, by either sign and at every scale."""
+    steps = np.concatenate([-_REACHES[::3], _REACHES[::3]])
+    return point + (steps[:, None, None] * np.eye(len(point))).reshape(-1, len(point))
+
+
+def refuse_unresolved(points: Floats, values: Floats) -> None:
+    """Raise if the highest point of a survey is a pole, or a peak too narrow to tell from one."""
+    values = np.where(values < np.inf, values, -np.inf)
+    top, fallen = points[values.argmax()], points[values < values.max() - 1]
+    left, right = (
+        fallen[fallen < top].max(initial=points[0]),
+        fallen[fallen > top].min(initial=points[-1]),
+    )
+    if right - left < max(1e3 * _REACHES[0], 1e-13 * abs(top)):
+        raise ValueError(
+            f"log_density must be bounded, and has a pole or too narrow a peak at {top:.6g}; use "
+            "inversion for a pole, or shift and rescale the variable"
+        )

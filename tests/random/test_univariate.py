@@ -331,3 +331,7 @@ def test_types_and_shapes_are_numpys(backend, method):
             np.shape(theirs),
             np.asarray(theirs).dtype,
         )
+
+
+def test_a_count_of_trials_that_rounds_down_to_the_last_exact_float():
+    assert cs.random.Generator(1).binomial(np.int64(2**53 + 1), 1) == 2**53 + 1

@@ -94,7 +94,7 @@ class Generator(Choices):
         if type(n) is int and n <= 2**53:
             return self._draw(formulas.BINOMIAL, size, out, n, p)
         trials, chance = checked_parameters(formulas.BINOMIAL, (n, p))
-        if np.max(trials, initial=0) <= 2**53:
+        if np.max(trials, initial=0) < 2**53:
             return self._draw(formulas.BINOMIAL, size, out, trials, chance)
         # Floats cannot count that far, so the failures are taken from the integer itself.
         exact = np.asarray(n, dtype=object)

@@ -17,7 +17,7 @@ from .._backend import kernels
 from .._ranges import stand_in
 from ..reference.philox import Call
 from . import _formulas as formulas
-from ._arguments import Size, checked_parameters, common_shape
+from ._arguments import Size, checked_parameters, common_shape, dtype_among, integer_range
 from ._choice import population, probabilities
 from ._multivariate import Multivariate
 from ._univariate import Out
@@ -75,6 +75,9 @@ class PointGenerator(Multivariate):
         endpoint: bool = False,
     ) -> Any:
         low, high = (0, low) if high is None else (low, high)
+        kind = dtype_among(dtype, "?" + np.typecodes["AllInteger"], "an integer type or bool")
+        if kind != np.int64 and stand_in([low, high]) is None:
+            integer_range(low, high, kind, endpoint, None)  # refuses bounds that would wrap
         drawn = self._draw(
             formulas.INTEGERS, size, None, low, np.add(high, 1) if endpoint else high
         )
@@ -92,12 +95,12 @@ class PointGenerator(Multivariate):
         items, length, axis = population(a, axis)
         shape = common_shape(size)
         if not replace:
-            if math.prod(shape) > length:
-                raise ValueError(f"size must be at most {length} without replacement, not {size}")
+            weights = 1 if p is None else probabilities(p, length)
+            known = p is not None and stand_in(weights) is None
+            if math.prod(shape) > (most := np.count_nonzero(weights) if known else length):
+                raise ValueError(f"size must be at most {most} without replacement, not {size}")
             with np.errstate(divide="ignore"):
-                clocks = self.exponential(size=length) / (
-                    1 if p is None else probabilities(p, length)
-                )
+                clocks = self.exponential(size=length) / weights
             index: Any = np.argsort(clocks)[: math.prod(shape)].reshape(shape)[()]
         elif p is None:
             index = self.integers(length, size=shape)

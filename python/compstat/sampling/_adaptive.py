@@ -12,7 +12,7 @@ from .. import _validate as validate
 from .._backend import kernels
 from .._driver import partial_on_interrupt
 from .._evaluate import Evaluator
-from .._landscape import survey
+from .._landscape import refuse_unresolved, survey
 from .._ranges import REAL
 from .._validate import Floats
 from ..random._formulas import OPEN_UNIT
@@ -22,6 +22,9 @@ from ._hull import Hull, not_concave
 from ._job import Job, interval, refuse_excess, refuse_nan
 
 _MOST_NODES = 600
+
+# So far below its peak, a log density has no mass, and may have no digits either.
+_DEEPEST = 100
 
 # A hull that leaves fewer proposals in doubt is not worth refining.
 _GOOD_ENOUGH = 0.004
@@ -52,8 +55,8 @@ def adaptive_rejection(
         The first nodes of the envelope. By default they are searched for.
     method
         ``"tangent"`` builds the envelope from traced derivatives, and is the default where there
-        are such. ``"secant"`` needs none. ``"metropolis"`` takes any density: the envelope, once
-        learnt, is the proposal of a Markov chain, so the draws are dependent.
+        are such. ``"secant"`` needs none. ``"metropolis"`` takes any bounded density: the envelope,
+        once learnt, is the proposal of a Markov chain, so the draws are dependent.
     adapt
         False keeps the first envelope. With tangents and without ``points``, that is the classical
         one: two exponential pieces, or one if the mode lies at an end.
@@ -88,7 +91,7 @@ def adaptive_rejection(
             raise ValueError("method='tangent' needs a log_density that is compiled; use 'secant'")
         method = method or ("tangent" if density.has_slopes else "secant")
         if nodes is None:
-            x, h, low, high = _support(density, low, high, center)
+            x, h, low, high = _support(density, low, high, center, method != "metropolis")
             nodes = _first_nodes(x, h, method, adapt)
         sampler = _Sampler(job, density, nodes, low, high, method)
         if method == "metropolis":
@@ -97,7 +100,7 @@ def adaptive_rejection(
 
 
 def _support(
-    density: Evaluator, low: float, high: float, center: float
+    density: Evaluator, low: float, high: float, center: float, concave: bool
 ) -> tuple[Floats, Floats, float, float]:
     """Points at which the log density is finite, its values, and bounds beyond which it is not."""
     x, h = survey(density, low, high, center)
@@ -106,8 +109,33 @@ def _support(
         raise ValueError(
             "log_density is finite at too few points; give low and high around its support"
         )
+    if concave:
+        _refuse_dips(x, h)
+    refuse_unresolved(x, h)
+    for end, bound in ((0, low), (-1, high)):
+        if math.isinf(bound) and h[end] > h[inside].max() - 1:
+            raise ValueError(
+                f"log_density must fall towards infinity, and has not at {x[end]:.3g}; give low "
+                "and high, or rescale the variable"
+            )
     ends = np.r_[low, x, high]
     return x[inside], h[inside], ends[inside[0]], ends[inside[-1] + 2]
+
+
+def _refuse_dips(x: Floats, h: Floats) -> None:
+    """Raise where the survey lies below a chord from its peak.
+
+    The envelope would cut off whatever lies beyond such a dip, and no proposal would go there to
+    find that out. Faults as small as rounding are left to the proposals.
+    """
+    top = int(np.where(h < math.inf, h, -math.inf).argmax())
+    for side in (np.s_[top::-1], np.s_[top:]):
+        places, drops = x[side][1:], h[top] - h[side][1:]
+        distances = abs(places - x[top])
+        slopes = np.where(abs(drops) < _DEEPEST, drops / distances, math.inf)
+        dips = drops - distances * np.minimum.accumulate(slopes[::-1])[::-1]
+        if (found := dips > 1e-3 + 1e-13 * abs(h[top])).any():
+            raise ValueError(not_concave(places[np.where(found, dips, 0).argmax()]))
 
 
 def _first_nodes(x: Floats, h: Floats, method: str, adapt: bool) -> Floats:
@@ -124,7 +152,7 @@ def _first_nodes(x: Floats, h: Floats, method: str, adapt: bool) -> Floats:
             np.flatnonzero(np.diff(travelled)) + 1,
             len(near) - 1,
         ]
-        return np.unique(np.r_[x[near[turning]], x[top]])
+        return _enough(np.r_[x[near[turning]], x[top]], x)
     if method == "tangent" and not adapt:
         sides = [
             np.interp(0.7, drop[side], x[side])
@@ -140,6 +168,13 @@ def _first_nodes(x: Floats, h: Floats, method: str, adapt: bool) -> Floats:
         )
     ends = min(nodes), max(nodes)
     return np.unique(np.r_[nodes, np.linspace(*ends, 5)[1:-1]] if len(set(nodes)) < 4 else nodes)
+
+
+def _enough(nodes: Floats, x: Floats) -> Floats:
+    """Chords need three nodes, which a flat density does not single out among ``x``."""
+    if len(nodes := np.unique(nodes)) > 3:
+        return nodes
+    return np.union1d(nodes, x[np.searchsorted(x, np.linspace(x[0], x[-1], 9)[:-1])])
 
 
 class _Sampler:

@@ -47,7 +47,8 @@ def inversion(
         A point where the density is not negligible. A narrow peak far from it and from the
         others can be missed.
     tol
-        The largest error of the numerical inverse, in probability. By default 1e-10.
+        The largest error of the numerical inverse, in probability. By default 1e-10. Where
+        more than that lies between neighbouring floats, the error is a few of their steps.
 
     Examples
     --------
@@ -61,9 +62,12 @@ def inversion(
     if given == "quantile":
         if (low, high, center, tol) != (-math.inf, math.inf, None, None):
             raise ValueError("low, high, center and tol do not apply to a quantile function")
-        return Simulation(
+        result = Simulation(
             lambda rng, adopt: adopt(function)(rng._draw(OPEN_UNIT, None, None)), "function", job
         ).run()
+        if np.isnan(result.draws).any():
+            raise ValueError("function must give a quantile for all of (0, 1), and gave NaN")
+        return result
 
     low, high, center = interval(low, high, center)
     tol = 1e-10 if tol is None else validate.real(tol, "tol")
@@ -74,7 +78,7 @@ def inversion(
             evaluator, low, high, center, tol
         )
     drawn = job.rng._by_pieces(table.rows, job.draws)
-    drawn.clip(*table.ends, out=drawn)
+    drawn.clip(max(low, table.ends[0]), table.ends[1], out=drawn)
     return unnamed(drawn, evaluator.engine, evaluator.evaluations, exact=False)
 
 
@@ -135,13 +139,18 @@ def _cdf_table(cdf: Batched, low: float, high: float, center: float, tol: float)
         ]
     )
     values = cdf(points)
+    if math.isfinite(low) and values[0] > tol:
+        # An atom at the lower bound is part of the law.
+        before = np.nextafter([low], -math.inf)
+        if 0 <= (without := cdf(before))[0] < values[0] - tol:
+            points, values = np.r_[before, points], np.r_[without, values]
     points, values = points[values == values], values[values == values]
     falls = np.diff(values) < -1e-14
     if falls.any() or not (values.size and -1e-14 <= values[0] < values[-1] <= 1 + 1e-14):
         place = f" at {points[1:][falls][0]}" if falls.any() else ""
         raise ValueError(
             "function must rise within [0, 1], as a distribution function does, and does "
-            f"not{place}"
+            f"not{place}; give low and high if its formula holds only between them"
         )
     if (math.isinf(low) and values[0] > tol) or (math.isinf(high) and values[-1] < 1 - tol):
         raise ValueError("function must go from 0 to 1, or low and high must say where it is cut")

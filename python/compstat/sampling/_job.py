@@ -137,7 +137,9 @@ def refuse_nan(values: Floats, points: Any, name: str = "log_density") -> Floats
 def refuse_excess(lower: Floats, upper: Floats, points: Any, problem: str) -> None:
     """Raise, naming the worst point, where ``lower`` exceeds ``upper`` by more than rounding."""
     with np.errstate(invalid="ignore"):
-        gaps = np.where(lower > upper, lower - upper - 1e-9 * (1 + abs(lower)), 0.0)
+        # A large constant in the log density must not excuse an error that shows in the draws.
+        rounding = np.minimum(1e-9 * (1 + abs(lower)), 1e-4 + 1e-13 * abs(lower))
+        gaps = np.where(lower > upper, lower - upper - rounding, 0.0)
     if gaps.max(initial=0) > 0:
         at = int(gaps.argmax())
         raise ValueError(

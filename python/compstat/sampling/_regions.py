@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _validate as validate
 from .._evaluate import Evaluator
-from .._landscape import cleaned, climb, peaks, survey
+from .._landscape import along_axes, cleaned, climb, peaks, refuse_unresolved, survey
 from .._validate import Floats
 from ..dist._elliptical import UniformBall
 from ..dist._numerics import first_float
@@ -77,11 +77,19 @@ class Shape:
             )
             self._points = mode + _directions(self.size) * np.maximum(abs(mode), 1)
             self._values = cleaned(self.log_height(self._points))
+            # Those offsets may all miss a narrow peak, and a search would then never leave it.
+            probes = along_axes(mode)
+            heights = cleaned(self.log_height(probes))
+            near = abs(heights - peak) < 30
+            self._points = np.concatenate([self._points, probes[near]])
+            self._values = np.concatenate([self._values, heights[near]])
         if not math.isfinite(peak):
             raise ValueError(
                 f"log_density must be bounded, and finite near init; it is {peak} at "
                 f"{validate.show(mode)}"
             )
+        if self.size == 1:
+            refuse_unresolved(self._points[:, 0], self._values)
         self._peak, self._values = peak, self._values - peak
         self.center = mode if center is None else np.ravel(center)
         self.known = self.boundary(self._points, self._values)
@@ -116,7 +124,7 @@ class Shape:
             best, largest = climb(at, self._points, known, scales / 4 + 1e-300)
         # A tail that is just light enough gives a limit, which is fine; a heavier one does not.
         offset = best - self.center
-        if abs(offset).max() > 1e20 and largest > 1.001 * abs(
+        if abs(offset).max() > (1e28 if self.size == 1 else 1e20) and largest > 1.001 * abs(
             at((self.center + offset / 1e3)[None])[0]
         ):
             raise ValueError(

@@ -39,8 +39,8 @@ def rejection(
     log_density
         Of a number or an array, up to a constant.
     proposal
-        A law of ``cs.dist``, a frozen one of SciPy, or an ``Envelope``. Its support must hold the
-        target's.
+        A law of ``cs.dist``, a frozen one of SciPy, or an ``Envelope``. The target is cut off
+        outside its support.
     log_bound
         An upper bound of ``log_density - proposal.logpdf``. By default it is searched for.
         ``"empirical"`` takes the largest value seen so far (Caffo, Booth and Davison 2002), which
