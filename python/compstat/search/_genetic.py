@@ -177,6 +177,9 @@ def genetic(
     usual_elite = 0 if rule == "parent" else max(last // 10, 1)
     if mutation is None and mutation_rate is None and assembles:
         mutation_rate = 0.0
+    # Crossing permutations breaks up much, so they need more pressure to converge.
+    if kind == "order" and (selection, tournament, replace, fitness) == (None, None, None, "rank"):
+        tournament = min(6, last)
     given = settings.Genetic(
         alphabet=alphabet,
         encoding=encoding,
@@ -266,7 +269,7 @@ def _mutation(
         validate.choice(rate, "mutation_rate", ("length", "population", "diversity"))
         number = 1.75 / (size * math.sqrt(length)) if rate == "population" else 1 / length
     elif rate is None:
-        number = 0.5 if mutation == "move" else min(1 / length, 0.5)
+        number = 0.9 if mutation == "move" else min(1 / length, 0.5)
     else:
         number = validate.bounded(rate, "mutation_rate", high=1)
     return {"mutation": mutation, "mutation_rate": (number, rate == "diversity")}
