@@ -120,7 +120,7 @@ def test_every_option(rust, driver, space, options):
 @pytest.mark.parametrize("metric", ["euclidean", "euc_2d", "ceil_2d", "att", "geo"])
 @pytest.mark.parametrize("closed", [True, False])
 def test_cities_too_many_for_a_matrix(rust, metric, closed):
-    cities = np.random.default_rng(1).uniform(-80, 80, size=(1600, 2)).round(2)
+    cities = np.random.default_rng(1).uniform(-80, 80, size=(1600 if closed else 2100, 2)).round(2)
     assert_same_run(anneal, cs.spaces.Tour(cities, metric=metric, closed=closed))
 
 

@@ -57,7 +57,7 @@ fn floats(object: &Bound<PyAny>, name: &str) -> PyResult<Vec<f64>> {
 fn tour(space: &Bound<PyAny>, size: usize) -> PyResult<Result<Tour>> {
     let (metric, table) = (space.getattr("metric")?, floats(space, "table")?);
     let distances = if metric.is_none() {
-        Distances::Matrix(table)
+        Distances::of_matrix(table)
     } else {
         Distances::Points { metric: named(&metric)?, width: table.len() / size, coordinates: table }
     };

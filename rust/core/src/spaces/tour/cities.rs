@@ -1,7 +1,5 @@
 //! The distances between cities, and the pairs that are near enough to be worth linking.
 
-use rustc_hash::FxHashSet;
-
 use crate::spaces::{Feature, feature};
 use crate::{Error, Result};
 
@@ -74,7 +72,22 @@ pub fn link([a, b]: [u32; 2]) -> Feature {
 
 pub enum Distances {
     Matrix(Vec<f64>),
-    Points { metric: Metric, width: usize, coordinates: Vec<f64> },
+    /// Small whole numbers, of which four times as many fit in the cache.
+    Compact(Vec<u16>),
+    Points {
+        metric: Metric,
+        width: usize,
+        coordinates: Vec<f64>,
+    },
+}
+
+impl Distances {
+    pub fn of_matrix(matrix: Vec<f64>) -> Self {
+        if matrix.iter().all(|&x| f64::from(x as u16) == x) {
+            return Self::Compact(matrix.iter().map(|&x| x as u16).collect());
+        }
+        Self::Matrix(matrix)
+    }
 }
 
 /// An open path is a closed tour through one more city, the last, which is at no distance.
@@ -86,7 +99,10 @@ pub struct Cities {
     pub pairs: Vec<[u32; 2]>,
     /// Where the pairs of each city begin.
     starts: Vec<usize>,
-    links: FxHashSet<Feature>,
+    /// Bit `b % 64` of word `a * words + b / 64 % words` is set if `a` and `b` are near. With too many
+    /// cities for a bit each, that only rules pairs out.
+    marks: Vec<u64>,
+    words: usize,
 }
 
 impl Cities {
@@ -99,6 +115,7 @@ impl Cities {
     ) -> Result<Self> {
         let fits = match &distances {
             Distances::Matrix(matrix) => matrix.len() == count * count,
+            Distances::Compact(matrix) => matrix.len() == count * count,
             Distances::Points { metric, width, coordinates } => {
                 coordinates.len() + usize::from(!closed) * width == count * width
                     && (*width == 2 || matches!(metric, Metric::Euclidean))
@@ -108,8 +125,12 @@ impl Cities {
         let listed = known && !pairs.is_empty() && pairs.is_sorted();
         Error::require(fits && listed, "the distances or the pairs do not fit the cities")?;
         let starts = (0..=count).map(|a| pairs.partition_point(|p| (p[0] as usize) < a)).collect();
-        let links = pairs.iter().copied().map(link).collect();
-        Ok(Self { count, closed, distances, pairs, starts, links })
+        let words = count.div_ceil(64).next_power_of_two().min(32);
+        let mut marks = vec![0; count * words];
+        for &[a, b] in &pairs {
+            marks[a as usize * words + b as usize / 64 % words] |= 1 << (b % 64);
+        }
+        Ok(Self { count, closed, distances, pairs, starts, marks, words })
     }
 
     /// From each city of `a` to that of `b`.
@@ -118,6 +139,9 @@ impl Cities {
         let (metric, width, coordinates) = match &self.distances {
             Distances::Matrix(matrix) => {
                 return each(|i| matrix[a[i] as usize * self.count + b[i] as usize]);
+            }
+            Distances::Compact(matrix) => {
+                return each(|i| f64::from(matrix[a[i] as usize * self.count + b[i] as usize]));
             }
             Distances::Points { metric, width, coordinates } => (*metric, *width, coordinates),
         };
@@ -143,7 +167,13 @@ impl Cities {
     }
 
     #[inline(always)]
-    pub fn are_near(&self, pair: [u32; 2]) -> bool {
-        self.links.contains(&link(pair))
+    pub fn are_near(&self, [a, b]: [u32; 2]) -> bool {
+        let word = self.marks[a as usize * self.words + ((b as usize / 64) & (self.words - 1))];
+        let is_marked = word >> (b % 64) & 1 == 1;
+        if self.count <= 64 * self.words {
+            return is_marked;
+        }
+        // The lower city is asked, since the extra one is near to all.
+        is_marked && self.near(a.min(b)).any(|other| other == a.max(b))
     }
 }

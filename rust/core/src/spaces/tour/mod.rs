@@ -78,8 +78,8 @@ pub struct Tour {
     /// The shapes of proposals, and each different one for the list of neighbours.
     shapes: [Shape; 4 * KINDS],
     listed: [Option<Shape>; LISTED],
-    /// The chance of a near pair, relative to that of any other.
-    preference: f64,
+    /// The log of the relative chance to propose either of two pairs, by how many of them are near.
+    log_chances: [f64; 3],
 }
 
 impl Tour {
@@ -94,11 +94,14 @@ impl Tour {
             lengths.contains(&length).then(|| Shape::new(n, length, ways))
         });
         let preference = 1.0 + ((ANYWHERE - 1) * n * (n - 1)) as f64 / cities.pairs.len() as f64;
-        Ok(Self { cities, shapes, listed, preference })
+        let log_chances = [2.0, 1.0 + preference, 2.0 * preference].map(f64::ln);
+        Ok(Self { cities, shapes, listed, log_chances })
     }
 
-    fn chance(&self, pair: [u32; 2]) -> f64 {
-        select(self.cities.are_near(pair), self.preference, 1.0)
+    #[inline(always)]
+    fn log_chance(&self, first: [u32; 2], second: [u32; 2]) -> f64 {
+        self.log_chances
+            [usize::from(self.cities.are_near(first)) + usize::from(self.cities.are_near(second))]
     }
 }
 
@@ -160,11 +163,11 @@ impl Space for Tour {
     }
 
     /// Either of two new links can have led to the move, and either of two old ones leads back.
+    #[inline(always)]
     fn log_ratio(&mut self, _: &Ring, step: &Move) -> Result<f64> {
         let [a, b, c, d, e, f] = step.cities;
-        let forth = self.chance([a, c]) + self.chance([e, d]);
-        let back = self.chance([a, b]) + self.chance(if b == f { [c, d] } else { [e, f] });
-        Ok(if back == forth { 0.0 } else { (back / forth).ln() })
+        let old = select(b == f, [c, d], [e, f]);
+        Ok(self.log_chance([a, b], old) - self.log_chance([a, c], [e, d]))
     }
 
     #[inline(always)]

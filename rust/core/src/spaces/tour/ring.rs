@@ -1,5 +1,7 @@
 //! Cities in a cycle, with the place of each.
 
+use std::hint::select_unpredictable as select;
+
 /// How far a move looks along the tour. So many cities are repeated beyond each end of the order.
 pub const MARGIN: usize = 4;
 
@@ -28,6 +30,7 @@ impl Ring {
         }
     }
 
+    #[inline(always)]
     pub fn order(&self) -> &[u32] {
         &self.padded[MARGIN..][..self.place.len()]
     }
@@ -48,6 +51,7 @@ impl Ring {
         &self.padded[place..place + 2 * MARGIN]
     }
 
+    #[inline(always)]
     pub fn next(&self, city: u32) -> u32 {
         self.padded[self.place(city) + MARGIN + 1]
     }
@@ -59,23 +63,28 @@ impl Ring {
     }
 
     /// Replaces the links a-b and c-d, which run the same way, by a-c and b-d.
-    pub fn flip(&mut self, [a, b, c, d]: [u32; 4]) {
+    pub fn flip(&mut self, [a, b, c, _]: [u32; 4]) {
         let n = self.place.len();
-        let (inner, outer) = if self.next(a) == b { ([b, c], [d, a]) } else { ([c, b], [a, d]) };
-        let (from, to) = (self.place(inner[0]), self.place(inner[1]));
-        let length = 1 + if from <= to { to - from } else { to + n - from };
+        let is_forward = self.next(a) == b;
+        let (from, to) =
+            select(is_forward, (self.place(b), self.place(c)), (self.place(c), self.place(b)));
+        let length = 1 + to + select(to < from, n, 0) - from;
         // Reversing either side gives the same cycle.
-        let (mut i, mut j, length) = if 2 * length <= n {
-            (from, to, length)
-        } else {
-            (self.place(outer[0]), self.place(outer[1]), n - length)
-        };
+        let (from, length) =
+            if 2 * length <= n { (from, length) } else { ((to + 1) % n, n - length) };
         let order = &mut self.padded[MARGIN..][..n];
-        for _ in 0..length / 2 {
-            let (left, right) = (order[i], order[j]);
-            (order[i], order[j]) = (right, left);
-            (self.place[right as usize], self.place[left as usize]) = (i as u32, j as u32);
-            (i, j) = (if i + 1 == n { 0 } else { i + 1 }, if j == 0 { n - 1 } else { j - 1 });
+        if from >= MARGIN && from + length + MARGIN <= n {
+            order[from..from + length].reverse();
+            for (at, &city) in (from as u32..).zip(&order[from..from + length]) {
+                self.place[city as usize] = at;
+            }
+            return;
+        }
+        let wrapped = |at: usize| at.min(at.wrapping_sub(n));
+        for k in 0..length / 2 {
+            let (i, j) = (wrapped(from + k), wrapped(from + length - 1 - k));
+            order.swap(i, j);
+            (self.place[order[i] as usize], self.place[order[j] as usize]) = (i as u32, j as u32);
         }
         self.wrap();
     }
