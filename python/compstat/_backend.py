@@ -77,6 +77,11 @@ def active() -> Name:
     return blocks[0] if blocks else _default or _choose_default()
 
 
+def engine(*, is_compiled: bool = True) -> str:
+    """What a result made now reports that it ran on."""
+    return "numpy" if active() == "numpy" else "compiled" if is_compiled else "callback"
+
+
 def _choose_default() -> Name:
     global _default
     if requested := os.environ.get("COMPSTAT_BACKEND"):

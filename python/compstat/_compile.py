@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _validate as validate
-from ._backend import active
+from ._backend import active, engine
 from ._driver import over_ranges
 from ._errors import CompileError, CompileWarning, warn
 from ._layout import Layout
@@ -109,7 +109,7 @@ class Compiled:
     @property
     def engine(self) -> str:
         """What a call made now would run on: ``"compiled"`` or ``"numpy"``."""
-        return "compiled" if active() == "rust" else "numpy"
+        return engine()
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         x = self._point(args, kwargs)

@@ -36,3 +36,18 @@ def warn(message: str, category: type[CompstatWarning]) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "compstat":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def announce_fallback(
+    name: str, problem: object, required: bool | None, *, how: str = "", obstacle: str = ""
+) -> None:
+    """Warn that a function runs in Python; or raise, if it must not or an ``obstacle`` bars it."""
+    message = f"{name} cannot be compiled: {problem}"
+    if required:
+        raise CompileError(message) from None
+    if obstacle:
+        raise CompileError(f"{message} {obstacle}")
+    warn(
+        f"{message} Meanwhile it is called in Python{how}; compile=False silences this.",
+        CompileWarning,
+    )

@@ -6,21 +6,12 @@ from typing import Any
 import numpy as np
 
 from . import _validate as validate
-from ._backend import active
+from ._backend import engine
 from ._compile import Compiled
 from ._compile import compile as compile_function
-from ._errors import CompileError, CompileWarning, warn
+from ._errors import CompileError, announce_fallback
 from ._trace import UntraceableError, guard
 from ._validate import Floats
-
-
-def announce_fallback(name: str, problem: object, compile: bool | None) -> None:
-    message = f"{name} cannot be compiled: {problem}"
-    if compile:
-        raise CompileError(message) from None
-    warn(
-        f"{message} Meanwhile it is called in Python; compile=False silences this.", CompileWarning
-    )
 
 
 class Evaluator:
@@ -48,7 +39,7 @@ class Evaluator:
 
     @property
     def engine(self) -> str:
-        return "numpy" if active() == "numpy" else "compiled" if self._model else "callback"
+        return engine(is_compiled=self._model is not None)
 
     def __call__(self, points: Floats) -> Floats:
         """The value at each of ``points``. A numerical failure gives NaN."""
@@ -93,12 +84,7 @@ class Evaluator:
         return self._model is not None
 
     def _plain(self, point: Any) -> float:
-        value = validate.floats(self._function(point), f"the result of {self._name}")
-        if value.size != 1:
-            raise ValueError(
-                f"{self._name} must return one number, not an array of shape {value.shape}"
-            )
-        return value.item()
+        return float(validate.one_number(self._function(point), self._name))
 
     def _forgiving(self, point: Any) -> float:
         """Searches go far out, where ``math`` overflows and NumPy would not complain."""

@@ -44,6 +44,16 @@ def floats(value: Any, name: str) -> Floats:
     return result
 
 
+def one_number(result: Any, name: str) -> Any:
+    """What the function ``name`` returned, as a float or the stand-in for one."""
+    if isinstance(result, float):
+        return result
+    value = result if hasattr(result, "tape") else floats(result, f"the result of {name}")
+    if value.size != 1:
+        raise ValueError(f"{name} must return one number, not an array of shape {value.shape}")
+    return value.item()
+
+
 class Labelled(list[float]):
     """A vector whose elements have names: a row of a frame."""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _validate as validate
 from .._driver import partial_on_interrupt
-from .._errors import CompileError, CompileWarning, ConvergenceWarning, warn
+from .._errors import CompileWarning, ConvergenceWarning, announce_fallback, warn
 from .._trace import UntraceableError
 from .._validate import Floats
 from ..random._generator import Seed, as_generator, draw_key
@@ -137,16 +137,10 @@ def _checked_jitter(jitter: float | None, *, scatters: bool) -> float:
 
 
 def _announce_fallback(problem: str, kernel: Kernel | None, has_grad: bool, required: bool) -> None:
-    message = f"log_density{' with its grad' if has_grad else ''} cannot be compiled: {problem}"
-    if required:
-        raise CompileError(message)
-    if kernel and kernel._needs_gradient and not has_grad:
-        raise CompileError(f"{message} {_no_gradient(kernel)}")
+    name = "log_density with its grad" if has_grad else "log_density"
     how = " and sampled by adaptive Metropolis" if kernel is None and not has_grad else ""
-    warn(
-        f"{message} Meanwhile it is called in Python{how}; compile=False silences this.",
-        CompileWarning,
-    )
+    obstacle = _no_gradient(kernel) if kernel and kernel._needs_gradient and not has_grad else ""
+    announce_fallback(name, problem, required, how=how, obstacle=obstacle)
 
 
 def _no_gradient(kernel: Kernel) -> str:

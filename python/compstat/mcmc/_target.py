@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._backend import active
+from .._backend import engine
 from .._errors import CompileWarning, warn
 from .._trace import Recording, guard, record, support_box, with_wall_normals
 from .._transforms import Box
@@ -25,7 +25,7 @@ class Target:
 
     def __init__(self, density: Density) -> None:
         self.density = density
-        self.engine = "callback" if active() == "rust" else "numpy"
+        self.engine = engine(is_compiled=False)
 
     @property
     def has_gradient(self) -> bool:
@@ -53,7 +53,7 @@ class TracedTarget(Target):
 
     def __init__(self, density: Density, start: Floats) -> None:
         super().__init__(density)
-        self.engine = "compiled" if active() == "rust" else "numpy"
+        self.engine = engine()
         self._value = record(density.value, start.size, (1,))
         self._given: Recording | None = None
         if density.grad is not None:

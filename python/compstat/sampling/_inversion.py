@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate as validate
-from .._backend import kernels
+from .._backend import engine, kernels
 from .._inverse import InverseTable
 from .._landscape import Batched, cleaned, survey, survey_points
 from .._ranges import NONNEGATIVE, REAL
@@ -200,7 +200,7 @@ def discrete(
             if order is None
             else order[job.rng._by_weight(given[order], (job.draws,))]
         )
-    return unnamed(index if items is None else items[index], job.engine, 0)
+    return unnamed(index if items is None else items[index], engine(), 0)
 
 
 def _by_alias(job: Job, weights: Floats) -> Any:

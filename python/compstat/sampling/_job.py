@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .. import _validate as validate
-from .._backend import active
 from .._driver import drive
 from .._evaluate import Evaluator
 from .._landscape import inner_point
@@ -47,10 +46,6 @@ class Job:
         return self._generator
 
     _generator: Generator | None
-
-    @property
-    def engine(self) -> str:
-        return "compiled" if active() == "rust" else "numpy"
 
     def evaluator(self, function: Any, example: Any, name: str = "log_density") -> Evaluator:
         return Evaluator(function, example, name, self.compile, self.threads)

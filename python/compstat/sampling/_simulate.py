@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import _backend
 from .. import _validate as validate
-from .._backend import active
 from .._driver import drive, ranges
-from .._evaluate import announce_fallback
+from .._errors import announce_fallback
 from .._ranges import numbers
 from .._trace import Adopt, UntraceableError, guard, record
 from ..dist._foreign import as_law, as_univariate
@@ -176,7 +176,7 @@ class Simulation:
             for element, row in enumerate(out, start):
                 row[:] = self._plain(element)
 
-        return self._filled(work, 0, "callback" if active() == "rust" else "numpy")
+        return self._filled(work, 0, _backend.engine(is_compiled=False))
 
     def _flat(self, result: Any) -> Any:
         values = result if isinstance(result, Mapping) else {"x": result}
@@ -204,11 +204,11 @@ class Simulation:
         def work(out: Any, start: int) -> None:
             program.simulate(self._call, start, _NO_INPUT, out)
 
-        threads = validate.threads(self._job.threads) if active() == "rust" else 0
+        threads = validate.threads(self._job.threads) if _backend.active() == "rust" else 0
         try:
             work(first := np.empty((min(self._job.draws, 3), self._size)), 0)
             self._check(first, range(len(first)))
-            return self._filled(work, threads, self._job.engine)
+            return self._filled(work, threads, _backend.engine())
         except RaisingPathError as raising:
             element = raising.args[1]
         self._plain(element)

@@ -102,7 +102,7 @@ def exhaustive(
     parts = max(min(count // _LEAST_RANGE, 64), 1) if max_evaluations is None else 1
     search.start(None, None, None, parts)
 
-    def part(_: Any, index: int) -> tuple[Any, list[Any]]:
+    def part(index: int) -> tuple[Any, list[Any]]:
         ranks = count * index // parts, count * (index + 1) // parts
         method = settings.Exhaustive(size, levels or None, most_ones, ranks)
         return method, [unranked(method, ranks[0])]

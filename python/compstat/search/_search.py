@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .. import _validate as validate
-from .._backend import active, kernels
+from .._backend import engine, kernels
 from .._driver import partial_on_interrupt
 from .._errors import ConvergenceWarning, warn
 from ..random._generator import Seed, as_generator, draw_key
 from ..reference.program import RaisingPathError
 from ..reference.search.settings import Job, Probe
 from ..spaces._base import BuiltIn, Problem
-from ..spaces._objective import Objective, argument, number
+from ..spaces._objective import Objective, argument
 from ..spaces._own import Own
 from ._restarts import Outcome, Outcomes, Restarts
 from ._result import Result
@@ -138,7 +138,7 @@ class Search:
         assert isinstance(space, BuiltIn)
 
         def body(x: Any, adopt: Any) -> Any:
-            return number(adopt(function)(argument(x, space._dtype)), name)
+            return validate.one_number(adopt(function)(argument(x, space._dtype)), name)
 
         self._functions.append(Objective(body, space._examples(), name, self._compile))
         return self._functions[-1]
@@ -155,6 +155,10 @@ class Search:
     def effort(self) -> int:
         """What the method should plan to spend in each restart."""
         return self._share(self.restarts - 1)[0] if self.is_limited else self.traits.effort
+
+    def _job(self, stream: int, starts: list[Any], limits: tuple[int, int], seconds: float) -> Job:
+        spares = () if starts else self.space._spares()
+        return Job(self._key, stream, self._sign, starts, limits, seconds, spares=spares)
 
     def _launch(
         self,
@@ -179,9 +183,7 @@ class Search:
         method, found = Probe(steps, min(steps // 2 + 1, 4000)), []
 
         def run(_: int, seconds: float, stop: Any, report: Any) -> Outcome:
-            start, limits = self._starts.of(0), (steps + 1, steps + 1)
-            job = Job(self._key, _PROBE_STREAM, self._sign, start, limits, seconds)
-            job = job._replace(spares=() if start else self.space._spares())
+            job = self._job(_PROBE_STREAM, self._starts.of(0), (steps + 1, steps + 1), seconds)
             return self._searcher.run(method, job, stop, report)
 
         def keep(outcome: Outcome, _: int) -> None:
@@ -199,7 +201,7 @@ class Search:
         columns: Sequence[str] = (),
         *,
         share_time: bool = True,
-        part: Callable[[Any, int], tuple[Any, list[Any]]] | None = None,
+        part: Callable[[int], tuple[Any, list[Any]]] | None = None,
     ) -> Result:
         """``plan`` makes the method's settings. ``part`` gives a restart its own, with starts."""
         self._columns = columns
@@ -233,13 +235,12 @@ class Search:
 
     def _run_restarts(self, method: Any, share_time: bool, part: Any) -> None:
         polish = max(self.traits.effort, 100 * self.traits.neighbours) if self._polishes else 0
-        searcher, outcomes, spares = self._searcher, self._outcomes, self.space._spares()
+        searcher, outcomes, descends = self._searcher, self._outcomes, self._starts.rule == "local"
 
         def run(restart: int, seconds: float, stop: Any, report: Any) -> Outcome:
-            own, starts = part(method, restart) if part else (method, self._starts.of(restart))
-            job = Job(self._key, restart, self._sign, starts, self._share(restart), seconds)
-            job = job._replace(patience=self._patience, descend_first=self._starts.rule == "local")
-            job = job._replace(spares=() if starts else spares, polish=polish)
+            own, starts = part(restart) if part else (method, self._starts.of(restart))
+            job = self._job(restart, starts, self._share(restart), seconds)
+            job = job._replace(patience=self._patience, descend_first=descends, polish=polish)
             return searcher.run(own, job, stop, report)
 
         if (
@@ -251,7 +252,7 @@ class Search:
     @property
     def engine(self) -> str:
         is_native = isinstance(self.space, BuiltIn) and all(f.is_native for f in self._functions)
-        return "numpy" if active() == "numpy" else "compiled" if is_native else "callback"
+        return engine(is_compiled=is_native)
 
     def _warn(self) -> None:
         outcomes, best = self._outcomes, self._outcomes.best

@@ -14,8 +14,6 @@ from .._validate import Floats
 
 # A city hides those behind it within 60 degrees, so six directions fill a plane.
 _COSINE, _DIRECTIONS = 0.5, 6
-# With more cities than this, only some from a k-d tree are looked at.
-_ALL_PAIRS = 1500
 _BLOCK = 1 << 16
 
 Distance = Callable[[Any, Any], Floats]
@@ -23,10 +21,13 @@ Distance = Callable[[Any, Any], Floats]
 
 
 def _pools(size: int, nearest: int, points: Floats | None) -> Iterator[tuple[Any, Any]]:
-    """Blocks of cities in a column, each with a row of others that may be near it."""
+    """Blocks of cities in a column, each with a row of others that may be near it.
+
+    With ``points``, those come from a k-d tree. Otherwise they are all.
+    """
     cities = np.arange(size)
     pool = np.broadcast_to(cities, (size, size))
-    if points is not None and size > _ALL_PAIRS:
+    if points is not None:
         from scipy.spatial import KDTree
 
         # Ever thinner samples reach across ever wider gaps.

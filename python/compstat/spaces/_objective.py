@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _validate as validate
 from .._backend import active
-from .._evaluate import announce_fallback
+from .._errors import announce_fallback
 from .._trace import Adopt, Recording, UntraceableError, guard, record
 from .._validate import Floats
 from ..reference.search.settings import Function
@@ -19,15 +18,6 @@ Body = Callable[[Any, Adopt], Any]
 def argument(x: Any, dtype: type) -> Any:
     """The user's own copy of a vector or its stand-in. The guard may nudge a whole number."""
     return x.copy() if dtype is np.float64 else np.rint(x).astype(dtype)
-
-
-def number(result: Any, name: str) -> Any:
-    if isinstance(result, float):
-        return result
-    value = result if hasattr(result, "tape") else validate.floats(result, f"the result of {name}")
-    if value.size != 1:
-        raise ValueError(f"{name} must return one number, not an array of shape {value.shape}")
-    return value.item()
 
 
 class Objective:

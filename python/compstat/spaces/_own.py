@@ -14,7 +14,6 @@ from ..random import Generator
 from ..reference.search import settings
 from ..reference.spaces import protocol
 from ._base import Problem, Traits
-from ._objective import number
 
 
 class Space(ABC):
@@ -122,14 +121,16 @@ class _Driven(protocol.Space):
         return _made(self._copy(state.state), "copy")
 
     def energy(self, state: _Held) -> float:
-        return float(number(self._space.energy(state.state), "energy"))
+        return float(validate.one_number(self._space.energy(state.state), "energy"))
 
     def propose(self, state: _Held, draws: Any) -> Any:
         return self._space.propose(state.state, self._rng)
 
     def energy_after(self, state: _Held, energy: float, step: Any) -> float:
         if self._has_change and math.isfinite(energy):
-            return energy + float(number(self._space.change(state.state, step), "change"))
+            return energy + float(
+                validate.one_number(self._space.change(state.state, step), "change")
+            )
         moved = self.copy(state)
         self.apply(moved, step)
         state.tried = step, moved.state
@@ -143,7 +144,7 @@ class _Driven(protocol.Space):
     def log_ratio(self, state: _Held, step: Any) -> float:
         if not self._has_ratio:
             return 0.0
-        return float(number(self._space.log_ratio(state.state, step), "log_ratio"))
+        return float(validate.one_number(self._space.log_ratio(state.state, step), "log_ratio"))
 
     def log_ratio_bound(self, step: Any) -> float:
         return math.inf
@@ -222,7 +223,7 @@ class Own(Problem):
         return state.state
 
     def _energy(self, state: _Held) -> float:
-        return float(number(self._space.energy(state.state), "energy"))
+        return float(validate.one_number(self._space.energy(state.state), "energy"))
 
     def _doubt(self, state: _Held, energy: float) -> str | None:
         fresh = self._energy(state)

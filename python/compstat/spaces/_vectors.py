@@ -13,7 +13,7 @@ from .._trace import Adopt
 from .._validate import Floats
 from ..reference.search import settings
 from ._base import BuiltIn, Traits, kinds_of_move, symbol_traits
-from ._objective import Objective, argument, number
+from ._objective import Objective, argument
 
 Function = Callable[[Any], Any]
 
@@ -40,7 +40,7 @@ class _WithObjective(BuiltIn):
         return np.sum(np.maximum(amounts, 0.0))
 
     def _penalised(self, sign: float, x: Any, adopt: Adopt) -> Any:
-        value = number(adopt(self._function)(argument(x, self._dtype)), "objective")
+        value = validate.one_number(adopt(self._function)(argument(x, self._dtype)), "objective")
         if self._constraint is None:
             return value
         return value + sign * self._penalty * self._violation(x, adopt)
@@ -49,12 +49,8 @@ class _WithObjective(BuiltIn):
         body = functools.partial(self._penalised, sign)
         return Objective(body, self._examples(), "objective", compile)
 
-    def _spares(self) -> list[list[float]]:
-        _, size, levels, *_ = self._traits.alphabet
-        return [[0.0] * size, [levels - 1.0] * size] if levels else []
-
     def _energy(self, state: Floats) -> float:
-        return float(number(self._function(argument(state, self._dtype)), "objective"))
+        return float(validate.one_number(self._function(argument(state, self._dtype)), "objective"))
 
     def _doubt(self, state: Floats, energy: float) -> str | None:
         if self._constraint is None:
@@ -105,6 +101,10 @@ class Bits(_WithObjective):
         levels = validate.count(levels, "levels", least=2, most=2**31)
         self._traits = symbol_traits(size, levels, changes)
         self._take(objective, constraint, penalty, size=size, levels=levels, changes=int(changes))
+
+    def _spares(self) -> list[list[float]]:
+        _, size, levels, *_ = self._traits.alphabet
+        return [[0.0] * size, [levels - 1.0] * size]
 
     def _settings(self, function: Any) -> settings.Bits:
         _, size, levels, *_ = self._traits.alphabet
