@@ -10,7 +10,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-GROUPS = ("sampling", "compiler", "variates", "densities", "search")
+GROUPS = ("sampling", "compiler", "variates", "densities", "search", "integration")
 PEERS = (
     "numpy",
     "scipy",

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+import compstat as cs
 from support import checks
 
 
@@ -61,3 +62,24 @@ def test_means_and_rates(rng):
     checks.assert_rate(result, 0.5)
     with pytest.raises(AssertionError):
         checks.assert_rate(result, 0.51)
+
+
+def estimates(error, shift=0.0):
+    values = shift + np.random.default_rng(1).normal(size=400)
+    return [
+        cs.integrate.Estimate(value=x, standard_error=error, draws=9, engine="") for x in values
+    ]
+
+
+def test_intervals_that_are_too_wide_too_narrow_or_off_centre_fail():
+    checks.assert_covers(estimates(1.0), 0)
+    for wrong in (estimates(0.7), estimates(1.5), estimates(1.0, 1.0)):
+        with pytest.raises(AssertionError):
+            checks.assert_covers(wrong, 0)
+
+
+def test_an_estimate_that_is_far_off_or_too_rough_fails():
+    checks.assert_within_error(estimates(1.0)[0], 0, resolution=2)
+    for wrong in (estimates(1.0, 6.0)[0], estimates(3.0)[0]):
+        with pytest.raises(AssertionError):
+            checks.assert_within_error(wrong, 0, resolution=2)

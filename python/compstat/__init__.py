@@ -27,18 +27,21 @@ __all__ = [
     "Verification",
     "__version__",
     "backend",
+    "bayes",
     "compile",
     "dist",
+    "integrate",
     "mcmc",
     "random",
     "sampling",
     "search",
+    "smc",
     "spaces",
     "verify",
 ]
 
 # Everything else loads on first use, which keeps the import short.
-_AREAS = ("dist", "mcmc", "random", "sampling", "search", "spaces")
+_AREAS = ("bayes", "dist", "integrate", "mcmc", "random", "sampling", "search", "smc", "spaces")
 _HOMES = {
     "_compile": ("Compiled", "compile"),
     "_constraints": ("Interval", "Ordered", "Positive", "Simplex"),
@@ -46,7 +49,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from . import dist, mcmc, random, sampling, search, spaces
+    from . import bayes, dist, integrate, mcmc, random, sampling, search, smc, spaces
     from ._compile import Compiled, compile
     from ._constraints import Interval, Ordered, Positive, Simplex
     from ._verify import Verification, verify

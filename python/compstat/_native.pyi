@@ -17,6 +17,7 @@ __all__ = [
     "adaptive_metropolis",
     "alias_table",
     "convergence",
+    "cubature",
     "fill_exponential",
     "fill_integers",
     "fill_law",
@@ -25,10 +26,15 @@ __all__ = [
     "fill_pieces",
     "fill_uniform",
     "fill_words",
+    "inclusion",
     "independence_chain",
     "instruction_sets",
+    "moments",
     "nuts",
+    "propagate",
+    "quadrature",
     "random_walk",
+    "resample",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -127,3 +133,30 @@ class Searcher:
     def run(
         self, method: Any, job: Any, stop: Stop, report: Callable[[float], None]
     ) -> dict[str, Any]: ...
+
+# The types of these are described in `reference/integrate`. A function is a program, an object with
+# its `simulate`, or a function of a float together with a slower form of it.
+def quadrature(
+    function: Any,
+    rule: _Floats,
+    segments: Sequence[tuple[float, float, bool, bool, float, float]],
+    horizon: tuple[float, float],
+    goal: tuple[float, float, int],
+) -> tuple[float, float, float, int, str, list[float]]: ...
+def cubature(
+    function: Any,
+    rule: _Floats,
+    axes: Sequence[tuple[float, float, float, float]],
+    goal: tuple[float, float, int],
+) -> tuple[float, float, float, int, str, list[float]]: ...
+def moments(rows: _Floats, center: _Floats | None, out: _Floats) -> None: ...
+def inclusion(chances: _Floats, successes: int, out: _Floats) -> None: ...
+def resample(scheme: str, call: _Call, log_weights: _Floats, out: NDArray[np.int64]) -> None: ...
+def propagate(
+    step: Any,
+    cloud: tuple[_Floats, _Floats, int],
+    schedule: tuple[int, int, _Floats, str, float],
+    sums: _Floats,
+    resampled: NDArray[np.bool_],
+    threads: int,
+) -> int: ...

@@ -16,6 +16,8 @@ from . import _validate as validate
 from ._backend import backend, native_problem
 from ._compile import Compiled
 from ._state import Stored
+from .dist import Distribution
+from .integrate import Integral
 from .mcmc import Fit
 from .mcmc._health import convergence
 from .random import Generator
@@ -30,6 +32,9 @@ _STATE_TOLERANCE = 1e-6
 # A search for a maximum can place it only to about the root of the rounding error.
 _SEARCH_TOLERANCE = 1e-6
 _FALSE_ALARM_RATE = 1e-3
+
+# A label; and estimates of an error, which may be all rounding.
+_UNCOMPARED = ("engine", "bias", "pareto_k")
 
 _GENERATORS = (Generator, np.random.Generator, np.random.BitGenerator, np.random.RandomState)
 
@@ -162,9 +167,18 @@ def _fields(name: str, a: Any, b: Any, tolerance: float) -> Iterator[_Field]:
     elif isinstance(a, Result):
         yield _Field(f"{prefix}opening", _opening_difference(a, b), _STATE_TOLERANCE)
     elif isinstance(a, Draws | Envelope):
-        names = ("draws", "acceptance_rate") if isinstance(a, Draws) else ("log_bound",)
+        names = ["draws", "acceptance_rate"] if isinstance(a, Draws) else ["log_bound"]
         a, b = ({field: getattr(x, field) for field in names} for x in (a, b))
         yield from _fields(name, a, b, max(tolerance, _SEARCH_TOLERANCE))
+    elif isinstance(a, Integral):
+        allowed = 2 * max(a.error, b.error) / abs(b.value) if b.converged and b.value else 0.0
+        yield from _fields(name, a.value, b.value, max(tolerance, allowed))
+    elif isinstance(a, Stored) and dataclasses.is_dataclass(a):
+        names = [field.name for field in dataclasses.fields(a) if field.name not in _UNCOMPARED]
+        a, b = ({field: getattr(x, field) for field in names} for x in (a, b))
+        yield from _fields(name, a, b, max(tolerance, _SEARCH_TOLERANCE))
+    elif isinstance(a, Distribution):
+        yield from _fields(name, a._arguments, b._arguments, tolerance)
     elif isinstance(a, Compiled):
         yield from _fields(name, _evaluated(a, "rust"), _evaluated(b, "numpy"), tolerance)
     elif isinstance(a, Mapping) and a.keys() == b.keys():

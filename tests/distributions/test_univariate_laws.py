@@ -83,6 +83,7 @@ LAWS = [
     (d.Weibull(1.7, scale=2), stats.weibull_min(1.7, scale=2)),
     (d.Rayleigh(2), stats.rayleigh(scale=2)),
     (d.Pareto(shape=4.5, minimum=2), stats.pareto(4.5, scale=2)),
+    (d.Lomax(5.5, scale=2), stats.lomax(5.5, scale=2)),
     (d.Normal(1, 2).truncated(0, 6), stats.truncnorm(-0.5, 2.5, 1, 2)),
     (d.Normal().truncated(high=-8), stats.truncnorm(-np.inf, -8)),
     (d.Exponential(rate=2).truncated(1, 3), stats.truncexpon(4, 1, 0.5)),

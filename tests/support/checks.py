@@ -82,3 +82,17 @@ def assert_rate(result, expected):
     """A sampler's acceptance rate, whose error is binomial."""
     error = expected * np.sqrt((1 - expected) / len(result.draws))
     assert abs(result.acceptance_rate - expected) <= Z_LIMIT * error
+
+
+def assert_within_error(estimate, truth, *, resolution):
+    """``resolution`` is the largest standard error at which the check still means something."""
+    limit = stats.t.isf(FALSE_ALARM / 2, estimate.degrees_of_freedom)
+    assert np.all(estimate.standard_error < resolution), f"{estimate} is too rough to tell"
+    assert np.all(abs(estimate.value - truth) <= limit * estimate.standard_error + 1e-14), estimate
+
+
+def assert_covers(estimates, truth):
+    """Independent runs, whose intervals must hold the truth as often as they claim."""
+    for level in (0.5, 0.9):
+        hits = sum(low <= truth <= high for low, high in (x.interval(level) for x in estimates))
+        assert stats.binomtest(int(hits), len(estimates), level).pvalue > FALSE_ALARM, (level, hits)

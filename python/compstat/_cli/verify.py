@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import search, spaces
+from .. import dist, integrate, search, smc, spaces
 from .._backend import kernels, native_problem
 from .._compile import compile
 from .._errors import ConvergenceWarning
@@ -165,11 +165,45 @@ def _search_cases() -> Iterator[Case]:
     yield _case("exhaustive", search.exhaustive, each[1])
 
 
+def _integration_cases() -> Iterator[Case]:
+    normal = dist.Normal()
+    yield _case(
+        "quadrature",
+        integrate.quad,
+        lambda x: np.log(x) / (1 + x) ** 1.5 + abs(x - 2) * np.exp(-x),
+        0,
+        np.inf,
+    )
+    yield _case(
+        "cubature", integrate.quad, lambda x: np.exp(-x @ x - x[0] * x[1]), [0, -np.inf], [3, 1]
+    )
+    options = {"proposal": dist.StudentT(3), "draws": 3000, "rng": 1}
+    yield _case("weighted moments", integrate.importance, np.exp, _two_humps, **options)
+    yield _case("recycled proposals", integrate.recycled_rejection, np.exp, _two_humps, **options)
+    model = {"transition": lambda x: dist.Normal(x / 2), "observation": lambda x: dist.Cauchy(x)}
+    for scheme in ("systematic", "stratified", "residual", "multinomial"):
+        options = {
+            "initial": normal,
+            "resampling": scheme,
+            "particles": 2500,
+            "threshold": 0.8,
+            "rng": 1,
+        }
+        yield _case(
+            f"particle filter, {scheme}",
+            smc.particle_filter,
+            np.sin(np.arange(30)),
+            **model,
+            **options,
+        )
+
+
 def cases() -> Iterator[Case]:
     yield from _random_cases()
     yield from _program_cases()
     yield from _mcmc_cases()
     yield from _search_cases()
+    yield from _integration_cases()
 
 
 def run() -> bool:

@@ -33,7 +33,7 @@ def check(recording: Recording, plain: Callable[[Floats], Any], points: Iterable
         for (x, wanted, found), size in zip(pairs, sizes, strict=True):
             slack = _TOLERANCE * max(size, typical)
             if not agree(found, wanted, slack):
-                _explain(plain, x, wanted, found, slack)
+                explain(plain, x, wanted, found, slack)
 
 
 def is_numerical(error: Exception, compiled: Floats) -> bool:
@@ -103,8 +103,8 @@ def agree(found: Floats, wanted: Floats, slack: Any) -> bool:
     return bool(np.all((found == wanted) | outside | (abs(found - wanted) <= slack)))
 
 
-def _explain(
-    plain: Callable[[Floats], Any], x: Floats, wanted: Floats, found: Floats, slack: float
+def explain(
+    plain: Callable[[Floats], Any], x: Floats, wanted: Floats, found: Floats, slack: Any
 ) -> None:
     """Raise, unless the function is so ill-conditioned that rounding explains the difference."""
     if not agree(np.ravel(plain(x)), wanted, 0.0):

@@ -16,6 +16,7 @@ from ._discrete import (
     Poisson,
 )
 from ._elliptical import MultivariateNormal, MultivariateT, UniformBall
+from ._normal_gamma import NormalInverseGamma
 from ._positive import (
     ChiSquare,
     Exponential,
@@ -25,6 +26,7 @@ from ._positive import (
     InverseGamma,
     InverseGaussian,
     LogNormal,
+    Lomax,
     Pareto,
     Rayleigh,
     Weibull,
@@ -75,12 +77,14 @@ __all__ = [
     "LogNormal",
     "LogSeries",
     "Logistic",
+    "Lomax",
     "Mixture",
     "Multinomial",
     "MultivariateNormal",
     "MultivariateT",
     "NegativeBinomial",
     "Normal",
+    "NormalInverseGamma",
     "OrderStatistic",
     "Pareto",
     "Poisson",

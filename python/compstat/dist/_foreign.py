@@ -9,6 +9,14 @@ from .._ranges import stand_in
 from ..random._generator import draw_key
 from ._base import Distribution, Univariate
 
+WRAPPED = "compstat._trace.laws"
+
+
+def is_law(value: Any) -> bool:
+    """Ours or SciPy's, which inside a trace come wrapped."""
+    kind = type(value)
+    return hasattr(kind, "logpdf") or hasattr(kind, "logpmf") or kind.__module__ == WRAPPED
+
 
 def as_law(law: Any, name: str) -> Distribution:
     if isinstance(law, Distribution):
@@ -29,12 +37,14 @@ def as_univariate(law: Any, name: str) -> Univariate:
     return found
 
 
-def _log_density(law: Any, x: Any) -> Any:
-    if stand_in(x) is not None:
+def log_density(law: Any, x: Any) -> Any:
+    """Of our law or SciPy's, also within a trace."""
+    if stand_in(x) is not None and type(law).__module__.startswith("scipy"):
         from .._trace.laws import Law
 
         law = Law.adopt(x.tape, law)
-    return (law.logpmf if hasattr(law, "logpmf") else law.logpdf)(x)
+    family = law._family if type(law).__module__ == WRAPPED else law
+    return (law.logpmf if hasattr(family, "logpmf") else law.logpdf)(x)
 
 
 class _Foreign(Univariate):
@@ -54,7 +64,7 @@ class _Foreign(Univariate):
         return self._whole
 
     def _log_density(self, x: Any) -> Any:
-        return _log_density(self._law, x)
+        return log_density(self._law, x)
 
     def _cdf(self, x: Any) -> Any:
         return self._law.cdf(x)
@@ -86,7 +96,7 @@ class _ForeignVectors(Distribution):
         # SciPy's Dirichlet and Wishart laws take their points along the last axis.
         points = x.reshape(-1, *self._event)
         last = type(self._law).__name__.startswith(("dirichlet_frozen", "wishart", "invwishart"))
-        values = _log_density(self._law, np.moveaxis(points, 0, -1) if last else points)
+        values = log_density(self._law, np.moveaxis(points, 0, -1) if last else points)
         return np.reshape(values, x.shape[: x.ndim - len(self._event)])
 
     def _sample(self, rng: Any, shape: tuple[int, ...]) -> Any:

@@ -135,6 +135,32 @@ class Pareto(_ByHazard):
         return self._mean() ** 2 / (self._shape * np.maximum(self._shape - 2, 0))
 
 
+class Lomax(_ByHazard):
+    """The law with the survival function ``(1 + x / scale)**-shape``.
+
+    It is that of an exponential variate whose rate is gamma, with the rate ``scale``.
+    """
+
+    def __init__(self, shape: ArrayLike, *, scale: ArrayLike = 1.0) -> None:
+        self._shape = self._take(shape, "shape", POSITIVE)
+        self._scale = self._take(scale, "scale", POSITIVE)
+
+    def _hazard(self, x: Any) -> Any:
+        return self._shape * np.log1p(x / self._scale)
+
+    def _from_hazard(self, hazard: Any) -> Any:
+        return self._scale * np.expm1(hazard / self._shape)
+
+    def _log_density(self, x: Any) -> Any:
+        return np.log(self._shape) - np.log(self._scale + x) - self._hazard(x)
+
+    def _mean(self) -> Any:
+        return self._scale / np.maximum(self._shape - 1, 0)
+
+    def _var(self) -> Any:
+        return self._mean() ** 2 * self._shape / np.maximum(self._shape - 2, 0)
+
+
 class Gamma(_Positive):
     """Gamma with a ``shape``, and a ``rate`` or a ``scale``. Its mean is ``shape / rate``."""
 

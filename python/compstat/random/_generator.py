@@ -180,6 +180,13 @@ class Generator(Choices):
         # A count shows its value only in its repr.
         return int(repr(self._calls)[len("count(") : -1])
 
+    @classmethod
+    def _at(cls, key: int, call: int) -> "Generator":
+        """For one block of a run, on one thread. It cannot spawn or be stored."""
+        self = cls.__new__(cls)
+        self._threads, self._key, self._calls = 1, key, itertools.count(call)
+        return self
+
     def _next_call(self) -> _Call:
         return self._key, 0, next(self._calls)
 

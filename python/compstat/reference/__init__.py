@@ -5,6 +5,9 @@ part of the public interface: reach it through ``compstat.backend("numpy")``.
 """
 
 from .diagnostics import convergence
+from .integrate.cubature import cubature
+from .integrate.quadrature import quadrature
+from .integrate.sums import inclusion, moments
 from .laws import fill_law
 from .mcmc.chain import Chain
 from .mcmc.metropolis import AdaptiveMetropolis as adaptive_metropolis
@@ -22,6 +25,7 @@ from .random import (
     fill_words,
 )
 from .search.searcher import Searcher
+from .smc import propagate, resample
 from .tables import alias_table, independence_chain
 
 __all__ = [
@@ -33,6 +37,7 @@ __all__ = [
     "adaptive_metropolis",
     "alias_table",
     "convergence",
+    "cubature",
     "fill_exponential",
     "fill_integers",
     "fill_law",
@@ -41,7 +46,12 @@ __all__ = [
     "fill_pieces",
     "fill_uniform",
     "fill_words",
+    "inclusion",
     "independence_chain",
+    "moments",
     "nuts",
+    "propagate",
+    "quadrature",
     "random_walk",
+    "resample",
 ]

@@ -74,7 +74,7 @@ def inversion(
     validate.require(1e-13 <= tol <= 0.01, tol, "tol must lie between 1e-13 and 0.01")
     evaluator = job.evaluator(function, center, "function")
     with np.errstate(all="ignore"):
-        table = (_density_table if given == "log_density" else _cdf_table)(
+        table = (density_table if given == "log_density" else _cdf_table)(
             evaluator, low, high, center, tol
         )
     drawn = job.rng._by_pieces(table.rows, job.draws)
@@ -82,8 +82,8 @@ def inversion(
     return unnamed(drawn, evaluator.engine, evaluator.evaluations, exact=False)
 
 
-def _density_table(
-    log_density: Batched, low: float, high: float, center: float, tol: float
+def density_table(
+    log_density: Batched, low: float, high: float, center: float, tol: float, name: str = "function"
 ) -> InverseTable:
     points, values = survey(log_density, low, high, center)
     values = np.where(values < math.inf, values, -math.inf)
@@ -99,7 +99,7 @@ def _density_table(
         masses = values[last] + np.log(abs(points[last] - bound))
         if not (share < tol or (math.isfinite(bound) and masses[0] < masses[1] - 1e-9)):
             raise ValueError(
-                f"function still has mass at {points[last[0]]:.3g}: it has no finite integral, or "
+                f"{name} still has mass at {points[last[0]]:.3g}: it has no finite integral, or "
                 "too heavy a tail"
             )
     knots = _telling(points, np.nan_to_num(shares, nan=0.0), values, tol)
@@ -114,7 +114,7 @@ def _density_table(
     def checked(x: Floats) -> Floats:
         found = log_density(x)
         inside = (x > low) & (x < high) & (found != math.inf)
-        refuse_nan(np.where(inside, found, 0.0), x, "function")
+        refuse_nan(np.where(inside, found, 0.0), x, name)
         return found
 
     return InverseTable.of_density(checked, knots, tol)

@@ -3,14 +3,17 @@
 // PyO3 hands arguments over by value.
 #![allow(clippy::needless_pass_by_value)]
 
+mod batched;
 mod diagnostics;
 mod error;
+mod integrate;
 mod mcmc;
 mod own_space;
 mod program;
 mod random;
 mod search;
 mod search_settings;
+mod smc;
 
 use pyo3::prelude::*;
 
@@ -32,7 +35,11 @@ mod _native {
     };
 
     #[pymodule_export]
+    use crate::integrate::{cubature, inclusion, moments, quadrature};
+    #[pymodule_export]
     use crate::search::Searcher;
+    #[pymodule_export]
+    use crate::smc::{propagate, resample};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -15,13 +15,13 @@ use crate::random::{Call, address};
 type Row = (String, Vec<usize>, usize, Vec<usize>);
 
 /// A program that touches fewer numbers is over before another thread could use the GIL.
-const WORTH_DETACHING: usize = 1 << 16;
+pub const WORTH_DETACHING: usize = 1 << 16;
 
 #[pyclass(frozen, module = "compstat._native")]
 pub struct Program {
     graph: Graph,
     pub code: Arc<program::Program>,
-    work: usize,
+    pub work: usize,
     batch: OnceLock<Batch>,
     /// Working memory between calls. Nobody waits for it: a second thread makes its own.
     spare: Mutex<Option<Machine>>,
@@ -95,6 +95,10 @@ impl Program {
 }
 
 impl Program {
+    pub fn batches(&self) -> &Batch {
+        self.batch.get_or_init(|| Batch::new(&self.graph, self.code.clone()))
+    }
+
     fn once<T>(
         &self,
         py: Python,
@@ -119,7 +123,7 @@ impl Program {
 
     /// `out` holds a row of floats or of integers for each point.
     fn many(&self, py: Python, inputs: Inputs, first: Point, out: &Bound<PyAny>) -> PyResult<()> {
-        let batch = self.batch.get_or_init(|| Batch::new(&self.graph, self.code.clone()));
+        let batch = self.batches();
         if let Ok(mut out) = out.extract::<PyReadwriteArray2<f64>>() {
             let out = out.as_slice_mut()?;
             return py.detach(|| batch.run(inputs, first, out)).map_err(to_python);

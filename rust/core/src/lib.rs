@@ -5,10 +5,12 @@ pub mod simd;
 
 pub mod diagnostics;
 mod error;
+pub mod integrate;
 pub mod mcmc;
 pub mod program;
 pub mod random;
 pub mod search;
+pub mod smc;
 pub mod spaces;
 mod special;
 mod stop;

@@ -74,6 +74,50 @@ impl Batch {
 
     /// Fills a row of `results` for each point, from `first` on.
     pub fn run<T: Output>(&self, inputs: Inputs, first: Point, results: &mut [T]) -> Result<()> {
+        self.worker(results.len() / self.program.outputs)?.fill(inputs, first, results, false)
+    }
+
+    /// Working memory for many batches of about `points` each.
+    pub fn worker(&self, points: usize) -> Result<Worker> {
+        let memory = if self.as_lanes {
+            Memory::Lanes(Lanes::new(&self.program, points)?)
+        } else {
+            Memory::Machine(Machine::new(self.program.clone())?)
+        };
+        Ok(Worker { program: self.program.clone(), memory })
+    }
+}
+
+/// A function of many points at once: a program, or a callback.
+pub trait Batched {
+    /// `results` has a column for each output, one after the other.
+    fn run(&mut self, columns: &[&[f64]], first: Point, results: &mut [f64]) -> Result<()>;
+}
+
+enum Memory {
+    Lanes(Lanes),
+    Machine(Machine),
+}
+
+pub struct Worker {
+    program: Arc<Program>,
+    memory: Memory,
+}
+
+impl Batched for Worker {
+    fn run(&mut self, columns: &[&[f64]], first: Point, results: &mut [f64]) -> Result<()> {
+        self.fill(Inputs::Columns(columns), first, results, true)
+    }
+}
+
+impl Worker {
+    fn fill<T: Output>(
+        &mut self,
+        inputs: Inputs,
+        first: Point,
+        results: &mut [T],
+        by_columns: bool,
+    ) -> Result<()> {
         let Program { inputs: width, outputs, .. } = *self.program;
         let count = results.len() / outputs;
         let fits = results.len() == count * outputs && inputs.fit(width, count);
@@ -83,19 +127,25 @@ impl Batch {
             input: row(point).collect(),
             element: first.after(point).element,
         };
-        if !self.as_lanes {
-            let (mut machine, mut input) = (Machine::new(self.program.clone())?, Vec::new());
-            for (point, result) in results.chunks_mut(outputs).enumerate() {
-                input.splice(.., row(point));
-                T::store(result, machine.run_at(&input, &first.after(point))?);
+        let lanes = match &mut self.memory {
+            Memory::Lanes(lanes) => lanes,
+            Memory::Machine(machine) => {
+                let mut input = Vec::new();
+                for point in 0..count {
+                    input.splice(.., row(point));
+                    let values = machine.run_at(&input, &first.after(point))?;
+                    if by_columns {
+                        let places = results[point..].iter_mut().step_by(count);
+                        places.zip(values).for_each(|(place, &value)| *place = T::of(value));
+                    } else {
+                        T::store(&mut results[point * outputs..][..outputs], values);
+                    }
+                }
+                return Ok(());
             }
-            return Ok(());
-        }
-        let mut lanes = Lanes::new(&self.program, count)?;
-        let at_once = lanes.width();
-        for (block, results) in results.chunks_mut(at_once * outputs).enumerate() {
-            let done = block * at_once;
-            lanes.count = results.len() / outputs;
+        };
+        for done in (0..count).step_by(lanes.width()) {
+            lanes.count = lanes.width().min(count - done);
             for input in 0..width {
                 match inputs {
                     Inputs::Columns(columns) if columns[input].len() == 1 => {
@@ -109,8 +159,10 @@ impl Batch {
                     }
                 }
             }
+            let (start, steps) =
+                if by_columns { (done, [1, count]) } else { (done * outputs, [outputs, 1]) };
             lanes
-                .run(&self.program, &first.after(done), results)
+                .run(&self.program, &first.after(done), &mut results[start..], steps)
                 .map_err(|lane| raising(done + lane))?;
         }
         Ok(())

@@ -96,14 +96,15 @@ impl Lanes {
     }
 
     /// Where lanes disagree at a branch, both sides run, and each lane keeps its own result.
-    /// The error is a lane whose path raises.
+    /// The steps are those between points and between outputs. The error is a lane whose path raises.
     pub fn run<T: Output>(
         &mut self,
         program: &Program,
         first: &Point,
         results: &mut [T],
+        [point_step, output_step]: [usize; 2],
     ) -> std::result::Result<(), usize> {
-        if program.stretches.len() > 1 || program.outputs > 1 {
+        if program.stretches.len() > 1 || point_step > 1 {
             self.places.clear();
             self.places.resize(self.count, 0);
         }
@@ -130,17 +131,18 @@ impl Lanes {
                     let taken = |side: &usize| self.places.contains(&(*side as u32));
                     self.pending.extend([*then, *otherwise].into_iter().filter(taken));
                 }
-                Exit::Return(span) if at == 0 && span.len == 1 => {
-                    T::store(results, lanes(span.offset));
-                }
                 Exit::Return(span) => {
                     for output in 0..span.len {
-                        let values = lanes(span.offset + output).iter().zip(&self.places);
-                        for (row, (&value, &place)) in
-                            results.chunks_exact_mut(span.len).zip(values)
-                        {
+                        let values = lanes(span.offset + output);
+                        let results = &mut results[output * output_step..];
+                        if at == 0 && point_step == 1 {
+                            T::store(&mut results[..self.count], values);
+                            continue;
+                        }
+                        let values = values.iter().zip(&self.places);
+                        for (row, (&value, &place)) in results.chunks_mut(point_step).zip(values) {
                             if place == here {
-                                row[output] = T::of(value);
+                                row[0] = T::of(value);
                             }
                         }
                     }

@@ -15,7 +15,7 @@ mod machine;
 mod schedule;
 mod unroll;
 
-pub use batch::{Batch, Inputs};
+pub use batch::{Batch, Batched, Inputs, Worker};
 pub use graph::{Flow, Graph, Node, Op};
 pub use instruction::Point;
 pub use lanes::Output;

@@ -1,7 +1,7 @@
 //! Sums, inner products and matrix-vector products. The order of additions is fixed by the
 //! lengths alone.
 
-use super::math::mul_add;
+use super::math::{exp, mul_add};
 
 /// Independent partial sums: enough to hide the latency of an addition.
 const WIDTH: usize = 16;
@@ -56,6 +56,32 @@ pub fn sum(a: &[f64]) -> f64 {
         #[inline(always)]
         |sum, a, _| sum + a
     ))
+}
+
+/// The largest value, or minus infinity. NaN is passed over.
+pub fn largest(a: &[f64]) -> f64 {
+    vectorized!({
+        let (chunks, rest) = a.as_chunks::<WIDTH>();
+        let mut wide = [f64::NEG_INFINITY; WIDTH];
+        for chunk in chunks {
+            for i in 0..WIDTH {
+                wide[i] = if chunk[i] > wide[i] { chunk[i] } else { wide[i] };
+            }
+        }
+        let wide = std::hint::black_box(wide);
+        wide.iter().chain(rest).fold(f64::NEG_INFINITY, |top, &x| if x > top { x } else { top })
+    })
+}
+
+/// `out[i] = exp(logs[i] - shift)`.
+pub fn exponentiate(out: &mut [f64], logs: &[f64], shift: f64) {
+    #[inline(always)]
+    fn each<const FMA: bool>(out: &mut [f64], logs: &[f64], shift: f64) {
+        for (out, &log) in out.iter_mut().zip(logs) {
+            *out = exp::<FMA>(log - shift);
+        }
+    }
+    vectorized!(|FMA| each::<FMA>(out, logs, shift));
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -1,0 +1,1 @@
+"""Adaptive quadrature, and the sums of Monte Carlo integration."""

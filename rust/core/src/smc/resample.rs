@@ -1,0 +1,93 @@
+//! Draws ancestors in proportion to weights. They come in increasing order, which keeps relatives
+//! side by side.
+
+use crate::random::{Address, exponential, uniform};
+use crate::simd::reduce::{exponentiate, largest};
+
+#[derive(Clone, Copy, PartialEq, Eq, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
+pub enum Scheme {
+    Multinomial,
+    Systematic,
+    Stratified,
+    Residual,
+}
+
+/// Buffers that serve many calls.
+#[derive(Default)]
+pub struct Resampler {
+    weights: Vec<f64>,
+    variates: Vec<f64>,
+    /// For each particle, the offspring of it and of all before it.
+    ends: Vec<usize>,
+}
+
+impl Resampler {
+    /// Some weight must be positive, and none infinite or NaN.
+    pub fn draw(&mut self, scheme: Scheme, call: &Address, log_weights: &[f64], out: &mut [i64]) {
+        let (count, draws) = (log_weights.len(), out.len());
+        self.weights.resize(count, 0.0);
+        exponentiate(&mut self.weights, log_weights, largest(log_weights));
+        let Some(last) = self.weights.iter().rposition(|&weight| weight > 0.0) else { return };
+        self.ends.clear();
+        self.ends.resize(count, 0);
+        match scheme {
+            Scheme::Multinomial => self.add_multinomial(call, draws),
+            Scheme::Residual => {
+                let scale = draws as f64 / self.weights.iter().sum::<f64>();
+                let mut certain = 0;
+                for (weight, end) in self.weights.iter_mut().zip(&mut self.ends) {
+                    // Equal weights must give one each, however they were rounded.
+                    let whole = (*weight * scale + 1e-9).floor();
+                    certain += whole as usize;
+                    (*weight, *end) = ((*weight * scale - whole).max(0.0), certain);
+                }
+                self.add_multinomial(call, draws.saturating_sub(certain));
+            }
+            Scheme::Systematic | Scheme::Stratified => {
+                self.variates.resize(if scheme == Scheme::Systematic { 1 } else { draws }, 0.0);
+                uniform(call, 0, &mut self.variates, 0.0, 1.0);
+                let scale = draws as f64 / accumulate(&mut self.weights);
+                let top = self.variates.len().saturating_sub(1);
+                for (end, sum) in self.ends.iter_mut().zip(&self.weights) {
+                    let whole = (sum * scale) as i64;
+                    let offset = self.variates.get((whole as usize).min(top)).unwrap_or(&0.0);
+                    *end = whole as usize + usize::from(*offset < sum * scale - whole as f64);
+                }
+            }
+        }
+        // A draw's ancestor is the number of particles whose offspring end at or before it.
+        out.fill(0);
+        for (particle, &end) in self.ends[..last].iter().enumerate() {
+            if let Some(place) = out.get_mut(end) {
+                *place = particle as i64 + 1;
+            }
+        }
+        let mut ancestor = 0;
+        for place in out {
+            ancestor = ancestor.max(*place);
+            *place = ancestor;
+        }
+    }
+
+    /// Sums of exponentials are sorted uniforms, which one pass merges with the weights.
+    fn add_multinomial(&mut self, call: &Address, draws: usize) {
+        self.variates.resize(draws + 1, 0.0);
+        exponential(call, 0, &mut self.variates, 1.0);
+        let scale = accumulate(&mut self.weights) / accumulate(&mut self.variates);
+        self.variates[draws] = f64::INFINITY;
+        let (mut particle, mut draw) = (0, 0);
+        while particle < self.ends.len() {
+            let before = self.variates[draw] * scale < self.weights[particle];
+            self.ends[particle] += if before { 0 } else { draw };
+            (particle, draw) = (particle + usize::from(!before), draw + usize::from(before));
+        }
+    }
+}
+
+fn accumulate(values: &mut [f64]) -> f64 {
+    values.iter_mut().fold(0.0, |sum, value| {
+        *value += sum;
+        *value
+    })
+}
