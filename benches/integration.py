@@ -172,26 +172,30 @@ def numpy_filter(data: Any) -> float:
 def _filter_rows() -> Iterator[Row]:
     data = returns()
 
-    def ours(threads: int | None) -> Callable[[], float]:
-        return lambda: (
-            cs.smc.particle_filter(
-                data,
-                initial=cs.dist.Normal(MU, _SPREAD),
-                transition=lambda x: cs.dist.Normal(MU + RHO * (x - MU), SIGMA),
-                observation=lambda x: cs.dist.Normal(0, np.exp(x / 2)),
-                particles=PARTICLES,
-                rng=1,
-                threads=threads,
-            ).log_likelihood
-        )
+    formulas: dict[str, Any] = {
+        "transition": lambda x, rng: RHO * x + (MU * (1 - RHO) + SIGMA * rng.standard_normal()),
+        "observation": lambda x, y: -0.5 * (x + y * y * np.exp(-x) + math.log(2 * math.pi)),
+    }
+    laws: dict[str, Any] = {
+        "transition": lambda x: cs.dist.Normal(MU + RHO * (x - MU), SIGMA),
+        "observation": lambda x: cs.dist.Normal(0, np.exp(x / 2)),
+    }
 
-    if abs(ours(None)() - numpy_filter(data)) > 1.5:
+    def ours(model: dict[str, Any], threads: int | None) -> Callable[[], float]:
+        model = model | {"initial": cs.dist.Normal(MU, _SPREAD), "particles": PARTICLES, "rng": 1}
+        return lambda: cs.smc.particle_filter(data, threads=threads, **model).log_likelihood
+
+    actions = {
+        "Stochastic-volatility filter": ours(formulas, None),
+        "The same, written with laws": ours(laws, None),
+        "The first on one thread": ours(formulas, 1),
+        "NumPy": lambda: numpy_filter(data),
+    }
+    if np.ptp([action() for action in actions.values()]) > 1.5:
         raise AssertionError("the filters disagree")
-    times = race(
-        {"all": ours(None), "one": ours(1), "numpy": lambda: numpy_filter(data)}, rounds=11
-    )
-    yield timed_row("Stochastic-volatility filter", times["all"], "NumPy", times["numpy"], 4)
-    yield timed_row("The same on one thread", times["one"], "NumPy", times["numpy"], None)
+    times = race(actions, rounds=11)
+    for work, target in zip(actions, (4, 4, None), strict=False):
+        yield timed_row(work, times[work], "NumPy", times["NumPy"], target)
 
 
 def rows() -> Iterator[Row]:

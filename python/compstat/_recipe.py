@@ -91,7 +91,9 @@ class Recipe:
         """The threads that are worth starting: none for Python code, or for a millisecond's."""
         if not self.recording or active() != "rust":
             return 0
-        return min(threads, points * self.recording.cost >> 21)
+        # One thread only keeps the caller free for Ctrl-C, which short work does not need.
+        wanted = min(threads, (work := points * self.recording.cost) >> 21)
+        return wanted if wanted > 1 or work >> 26 else 0
 
     def plain(self, x: Floats, call: Call = NOWHERE, element: int = 0) -> Floats:
         def run(x: Floats) -> Any:
@@ -143,6 +145,23 @@ class Recipe:
             self.simulate(call, 0, columns, out)
         return out
 
+    def after(self, source: "Recipe") -> "Recipe":
+        """This compiled recipe on the results of another, which takes no input, as one program."""
+        first, then = source.recording, self.recording
+        assert first and then
+        both = Recipe(
+            lambda x, rng, adopt: self._body(source._body(x, rng, adopt), rng, adopt),
+            1,
+            self.outputs,
+            self._name,
+            False,
+        )
+        both.recording, both._compile = (
+            record(lambda x, _: then(first(x)), 1, (self.outputs,)),
+            self._compile,
+        )
+        return both
+
     def raise_at(self, raising: RaisingPathError, call: Call = NOWHERE) -> None:
         """A program took a path that raises. If the function does not, Python takes over."""
         point, element = raising.args
@@ -153,7 +172,7 @@ class Recipe:
         """The guard, at the ends and the extremes of a batch. Python takes over if it fails."""
         if not self.recording:
             return
-        chosen = {0, len(out) - 1, int(out[:, 0].argmin()), int(out[:, -1].argmax())}
+        chosen = {len(out) // 2, int(out[:, 0].argmin()), int(out[:, -1].argmax())}
         with np.errstate(all="ignore"):
             scale = np.max(abs(out[:64]), axis=0, initial=0, where=np.isfinite(out[:64]))
             try:

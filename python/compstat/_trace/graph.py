@@ -217,9 +217,29 @@ def _simplified(op: str, x: Node, y: Node | None = None, z: Node | None = None) 
             return x * y
     elif op == "power":
         return _power(x, y)
+    elif op in ("less", "minimum"):
+        # A truth is its own test for being positive, and is at most one.
+        if _is_truth(y) and x.number == (op == "minimum"):
+            return y
+    elif op == "equal":
+        if inner := _denied(x) if y.number == 0 else _denied(y) if x.number == 0 else None:
+            return inner
     elif op == "select" and (x.number is not None or y is z):
         return z if x.number == 0 else y
     return None
+
+
+def _is_truth(node: Node, depth: int = 4) -> bool:
+    """Whether its elements are known to be 0 or 1."""
+    if node.op in ("minimum", "maximum"):
+        return depth > 0 and all(_is_truth(arg, depth - 1) for arg in node.args)
+    return node.op in ("less", "less_equal", "equal")
+
+
+def _denied(node: Node) -> Node | None:
+    """The truth of which this is the negation, if any."""
+    is_negation = node.op == "equal" and node.args[1].number == 0 and _is_truth(node.args[0])
+    return node.args[0] if is_negation else None
 
 
 def _is_sum_of_squares(node: Node) -> bool:

@@ -7,10 +7,11 @@ import numpy as np
 
 from .. import _validate as validate
 from .._backend import kernels
-from .._ranges import EXTENDED, POSITIVE, REAL
+from .._ranges import POSITIVE, REAL, Range
 from .._trace import Adopt
 from ..reference.integrate.refine import Goal, Outcome
 from ._integrand import Change, Integrand
+from ._options import limit
 from ._orthogonal import kernel_table
 
 # Nodes along each axis, by dimension. An even number keeps them off the middle of a box.
@@ -26,8 +27,8 @@ def over_box(
     dimension, sign, axes = len(limits), 1.0, []
     if not any(math.inf in (abs(x) for x in pair if not callable(x)) for pair in limits):
         validate.unused("to a finite region", center=center, scale=scale)
-    centers = _each(REAL.checked(0.0 if center is None else center, "center"), dimension, "center")
-    scales = _each(POSITIVE.checked(1.0 if scale is None else scale, "scale"), dimension, "scale")
+    centers = [None] * dimension if center is None else _each(center, REAL, dimension, "center")
+    scales = [1.0] * dimension if scale is None else _each(scale, POSITIVE, dimension, "scale")
     for (first, last), middle, unit in zip(limits, centers, scales, strict=True):
         if callable(first) or callable(last):
             # The variable is a share of the range, or the distance from its one finite end.
@@ -37,7 +38,7 @@ def over_box(
             )
         elif last < first:
             first, last, sign = last, first, -sign
-        axes.append(axis_between(first, last, middle if center is not None else None, unit))
+        axes.append(axis_between(first, last, middle, unit))
     variable = any(callable(x) for pair in limits for x in pair)
     change = _between(limits) if variable else None
     integrand = Integrand(function, dimension, compile, change)
@@ -62,6 +63,7 @@ def over_box(
 
 def _limits(low: Any, high: Any) -> list[tuple[Any, Any]]:
     """For each variable two floats, or functions of the variables before it."""
+    low, high = (x.tolist() if isinstance(x, np.ndarray) else x for x in (low, high))
     sides = [list(x) if np.iterable(x) else [x] for x in (low, high)]
     dimension = max(map(len, sides))
     for side, given, name in zip(sides, (low, high), ("low", "high"), strict=True):
@@ -70,7 +72,7 @@ def _limits(low: Any, high: Any) -> list[tuple[Any, Any]]:
             raise ValueError("low and high must each hold a limit for every variable")
         for i, x in enumerate(side):
             if not (callable(x) and i):
-                side[i] = float(EXTENDED.checked(validate.real(x, f"{name}[{i}]"), f"{name}[{i}]"))
+                side[i] = x if type(x) is float and x == x else limit(x, f"{name}[{i}]")
     if dimension not in NODES:
         raise ValueError(
             f"low and high may have up to {max(NODES)} elements, not {dimension}; use "
@@ -82,8 +84,8 @@ def _limits(low: Any, high: Any) -> list[tuple[Any, Any]]:
     return list(zip(*sides, strict=True))
 
 
-def _each(values: Any, dimension: int, name: str) -> list[float]:
-    if np.shape(values) not in ((), (dimension,)):
+def _each(given: Any, allowed: Range, dimension: int, name: str) -> list[Any]:
+    if np.shape(values := allowed.checked(given, name)) not in ((), (dimension,)):
         raise ValueError(f"{name} must be one number, or one for each of {dimension} variables")
     return [float(x) for x in np.broadcast_to(values, dimension)]
 

@@ -13,7 +13,7 @@ from .._errors import ConvergenceWarning, warn
 from .._validate import Floats
 from ._integral import Integral, integral
 from ._integrand import Integrand
-from ._quad import limit, tolerances
+from ._options import limit, tolerances
 from ._rule import Rule
 from ._substitution import substitution
 

@@ -13,7 +13,7 @@ from .._mode import Smooth
 from .._state import Stored
 from .._trace import Adopt
 from .._validate import Floats
-from ._quad import limit
+from ._options import limit
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -19,7 +19,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, rows: Floats, shared: int = 0, center: Floats | None = None) -> "Moments":
-        """With a ``center`` the last column is a log weight, as ``kernels.moments`` describes."""
+        """With a ``center`` the last column is a log weight. A single column is overwritten."""
         table = np.empty((rows.shape[1], 3 + shared))
         kernels.moments(rows, center, table)
         return cls(len(rows), table)

@@ -17,15 +17,19 @@ from .._trace import Adopt
 from .._validate import Floats
 from ..dist._equivalents import equivalent
 from ..dist._foreign import as_law, is_law
-from ..random._generator import Generator, Seed
+from ..random._generator import Seed
 from ._estimate import Estimate
 from ._moments import Moments
 from ._nets import REPLICATES, Nets
 from ._stream import Block, Plan, Stream, refuse_undefined, shaped
 
 _SYMMETRIC = (dist.Normal, dist.StudentT, dist.Cauchy, dist.Logistic, dist.Laplace, dist.Slash)
+_TRACED = (*_SYMMETRIC, dist.Uniform, dist.Exponential, dist.Gamma, dist.Beta, dist.LogNormal)
 _PER_ROW = {"plain": 1, "antithetic": 2, "sobol": REPLICATES}
 _NO_INPUT = [np.zeros(1)]
+
+# From this draw on, the law and the function run as one program. Its numbers are the same.
+_WORTH_JOINING = 1 << 17
 
 
 def monte_carlo(
@@ -108,6 +112,8 @@ def monte_carlo(
         stream = Stream(
             plan, recipe, run.work, run.conclude, width, source.per_row, method == "sobol"
         )
+        if source.sampler or source.simulator:
+            stream.block *= 4
         result = stream.run()
     if method == "plain" and not functions and not np.any(result.standard_error):
         warn(
@@ -153,6 +159,7 @@ class _Source:
 
     def __init__(self, law: Any, low: Any, high: Any, method: str) -> None:
         self.method, self.per_row, self.volume = method, _PER_ROW[method], 1.0
+        self.sampler: Recipe | None = None
         if law is not None:
             validate.unused("together with law", low=low, high=high)
         elif low is None or high is None:
@@ -182,10 +189,21 @@ class _Source:
         ):
             raise ValueError(f"method={method!r} needs a law with quantiles, or a normal one")
         self._nets: Nets | None = None
+        if method == "plain" and isinstance(law, _TRACED) and self.example.size <= 64:
+            self.sampler = Recipe(
+                lambda _, rng, __: np.reshape(law.sample(rng=rng), -1),
+                1,
+                self.example.size,
+                "law",
+                True,
+            )
 
-    def points(self, block: Block, rng: Generator) -> Any:
+    def points(self, block: Block, plan: Plan) -> Any:
         """The draws of a row lie side by side."""
-        law = self._law
+        if self.sampler:
+            drawn = self.sampler(_NO_INPUT, (plan.key, 1, block.number), block.rows, block.threads)
+            return drawn.reshape(-1, *self._shape)
+        law, rng = self._law, plan.generator(block.number)
         if self.method == "sobol":
             self._nets = self._nets or Nets(self.example.size, rng)
             shares = self._nets.points(block.start, block.rows).reshape(-1, *self._shape)
@@ -215,26 +233,34 @@ class _Run:
     ) -> None:
         self._plan, self._source, self._recipe = plan, source, recipe
         self._shape, self._known, self._slopes = shape, known, slopes
+        self._joined: Recipe | None = None
 
     def work(self, block: Block) -> Moments:
-        source, recipe = self._source, self._recipe
-        if source.simulator:
-            call = self._plan.key, 1, block.number
-            values = recipe(_NO_INPUT, call, block.rows, block.threads)
-        else:
-            points = source.points(block, self._plan.generator(block.number))
-            values = recipe.at(points, block.threads)
+        values = self._values(block)
         rows = values.reshape(block.rows, -1)
-        if source.method == "antithetic":
-            rows = rows[:, : recipe.outputs] / 2 + rows[:, recipe.outputs :] / 2
+        if self._source.method == "antithetic":
+            rows = rows[:, : values.shape[1]] / 2 + rows[:, values.shape[1] :] / 2
         if not (moments := Moments.of(rows, self._known.size)).is_finite:
-            if source.simulator:
-                recipe.plain(_NO_INPUT[0], call, int(np.isfinite(values).all(axis=1).argmin()))
-                raise ValueError(
-                    "function must be finite, and is not at one of the simulator's draws"
-                )
-            refuse_undefined(values, points, recipe, "function")
+            self._refuse(block)
         return moments
+
+    def _values(self, block: Block) -> Floats:
+        source, recipe, call = self._source, self._recipe, (self._plan.key, 1, block.number)
+        if source.simulator:
+            return recipe(_NO_INPUT, call, block.rows, block.threads)
+        if source.sampler and recipe.recording and block.start >= _WORTH_JOINING:
+            self._joined = self._joined or recipe.after(source.sampler)
+            return self._joined(_NO_INPUT, call, block.rows, block.threads)
+        return recipe.at(source.points(block, self._plan), block.threads)
+
+    def _refuse(self, block: Block) -> None:
+        values = self._values(block)
+        if not self._source.simulator:
+            points = self._source.points(block, self._plan)
+            refuse_undefined(values, points, self._recipe, "function")
+        at = int(np.isfinite(values).all(axis=1).argmin())
+        self._recipe.plain(_NO_INPUT[0], (self._plan.key, 1, block.number), at)
+        raise ValueError("function must be finite, and is not at one of the simulator's draws")
 
     def conclude(self, moments: Moments) -> Estimate:
         rows, size, slopes = moments.rows, math.prod(self._shape), None

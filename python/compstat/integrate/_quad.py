@@ -15,6 +15,7 @@ from ._box import over_box
 from ._integral import Integral, integral
 from ._integrand import Integrand
 from ._line import LOOSEST, VANISHING, at_once, over_line
+from ._options import limit, tolerances
 
 _NUMBERS = (float, int)
 
@@ -117,18 +118,3 @@ def _reported(outcome: Outcome, sign: float, integrand: Integrand) -> Integral:
 
 def _is_list(limits: Any) -> bool:
     return isinstance(limits, list | tuple) or np.ndim(limits) > 0
-
-
-def limit(value: Any, name: str) -> float:
-    if type(value) not in _NUMBERS:
-        value = validate.real(value[()] if isinstance(value, np.ndarray) else value, name)
-    if value != value:
-        raise ValueError(f"{name} must be a number, not nan")
-    return float(value)
-
-
-def tolerances(tol: Any, abs_tol: Any) -> tuple[float, float]:
-    tol, abs_tol = validate.bounded(tol, "tol", 0, 1), validate.bounded(abs_tol, "abs_tol")
-    if tol < 1e-14 and not abs_tol:
-        raise ValueError(f"tol must be at least 1e-14 unless abs_tol is given, not {tol}")
-    return tol, abs_tol

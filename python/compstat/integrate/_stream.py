@@ -23,7 +23,7 @@ Result = TypeVar("Result", bound=Estimate)
 DEFAULT_DRAWS = 100_000
 _MOST_DRAWS = 10**10
 _FIRST_BLOCK = 64
-_BLOCK_NUMBERS = 1 << 16
+
 _ROUND_BLOCKS = 256
 
 # A standard error from fewer draws is too rough to stop on.
@@ -96,12 +96,14 @@ class Stream(Generic[Result]):
     """The draws in a row."""
     doubles: bool = False
     """Whether the rows must number a power of two."""
+    block: int = 1 << 16
+    """The numbers in a block. Work with several passes over them needs them to stay in cache."""
     moments: Moments | None = None
 
     def run(self) -> Result:
         rows = max(-(-self.plan.draws // self.per_row), 2 - self.doubles)
         self._rows = 1 << (rows - 1).bit_length() if self.doubles else rows
-        self._largest = max(1 << (_BLOCK_NUMBERS // self.width).bit_length() >> 1, _FIRST_BLOCK)
+        self._largest = max(1 << (self.block // self.width).bit_length() >> 1, _FIRST_BLOCK)
         self.total, self.done = self._rows * self.per_row, 0
         self._blocks, self._wanted = 0, self._rows
         self._history: list[Result] = []

@@ -96,7 +96,7 @@ class Run:
                         threads=0,
                         progress=self._settings.progress,
                         label="filtering",
-                        first_slice=4,
+                        first_slice=16,
                     )
             except KeyboardInterrupt as interrupt:
                 self._reason = "interrupted"
@@ -143,8 +143,8 @@ class Run:
             self._model.given[first : first + steps],
         )
         self._uses[step] += 1
-        if self._uses[step].bit_count() == 1 and self._uses[step].bit_length() % 2:
-            # The guard, on a few particles, at each power of four.
+        if self._uses[step] in (1, 16, 256, 4096):
+            # The guard, on a few particles.
             inputs = [*cloud.states[:-1, :16].copy(), *given[0, :, None]]
             step(inputs, (self._key, 0, first), min(16, settings.particles))
         sums, resampled = np.empty((steps, *self._ledger.shape)), np.zeros(steps, bool)

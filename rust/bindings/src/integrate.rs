@@ -1,7 +1,5 @@
 use compstat_core::integrate::{self, Axis, Goal, Outcome, Rule, Segment};
-use numpy::{
-    PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1, PyReadwriteArray2, PyUntypedArrayMethods,
-};
+use numpy::{PyReadonlyArray1, PyReadwriteArray1, PyReadwriteArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::batched::Integrand;
@@ -55,14 +53,14 @@ pub fn cubature(
 #[pyfunction]
 pub fn moments(
     py: Python,
-    rows: PyReadonlyArray2<f64>,
+    mut rows: PyReadwriteArray2<f64>,
     center: Option<PyReadonlyArray1<f64>>,
     mut out: PyReadwriteArray2<f64>,
 ) -> PyResult<()> {
     let width = rows.shape()[1];
     require(rows.is_c_contiguous() && out.shape()[0] == width, "out has a row for each column")?;
     let center = center.as_ref().map(PyReadonlyArray1::as_slice).transpose()?;
-    let (rows, out) = (rows.as_slice()?, out.as_slice_mut()?);
+    let (rows, out) = (rows.as_slice_mut()?, out.as_slice_mut()?);
     py.detach(|| integrate::moments(rows, width, center, out)).map_err(to_python)
 }
 

@@ -12,7 +12,7 @@ def moments(rows: Floats, center: Floats | None, out: Floats) -> None:
     two the mean, the sum of squared deviations, and the sums of products with the last few columns.
 
     With a ``center``, the last column is a log weight. It stands for the weight, and each other
-    column for the weight times its distance from the center.
+    column for the weight times its distance from the center. ``rows`` may be overwritten.
     """
     columns, shift = rows.T.copy(), 0.0
     with np.errstate(all="ignore"):

@@ -9,13 +9,19 @@ use crate::{Error, Result};
 /// mean, the sum of squared deviations, and the sums of products with the last few columns.
 ///
 /// With a `center`, the last column is a log weight. It stands for the weight, and each other
-/// column for the weight times its distance from the center.
-pub fn moments(rows: &[f64], width: usize, center: Option<&[f64]>, out: &mut [f64]) -> Result<()> {
+/// column for the weight times its distance from the center. `rows` may be overwritten.
+pub fn moments(
+    rows: &mut [f64],
+    width: usize,
+    center: Option<&[f64]>,
+    out: &mut [f64],
+) -> Result<()> {
     Error::require(width > 0 && rows.len() >= width, "a block must hold a row")?;
     let (count, each) = (rows.len() / width, out.len() / width);
     let fits = (3..=3 + width).contains(&each) && center.is_none_or(|c| c.len() + 1 == width);
     Error::require(fits, "out and center must fit the columns")?;
-    let mut columns = if width == 1 { rows.to_vec() } else { transposed(rows, width) };
+    let mut copy = if width == 1 { Vec::new() } else { transposed(rows, width) };
+    let columns = if width == 1 { rows } else { &mut copy };
     let mut shift = 0.0;
     if let Some(center) = center {
         let (values, weights) = columns.split_at_mut(count * (width - 1));

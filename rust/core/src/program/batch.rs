@@ -8,6 +8,7 @@ use super::instruction::{Exit, Kernel, Point, Span, Step};
 use super::lanes::{Lanes, Output};
 use super::lower::{INPUT, Program};
 use super::machine::Machine;
+use super::recycle::recycle_slots;
 use crate::{Error, Result};
 
 /// The longest vector that is unrolled, and the most slots that a program with lanes may use.
@@ -50,7 +51,7 @@ pub struct Batch {
 impl Batch {
     /// `program` must come from `graph`.
     pub fn new(graph: &Graph, program: Arc<Program>) -> Self {
-        let unrolled = Program::unrolled_up_to(graph, LONGEST);
+        let mut unrolled = Program::unrolled_up_to(graph, LONGEST);
         let private = |span: &Span| span.shared.is_none();
         let has_lanes = |step: &Step| match step {
             Step::Scalars(_) => true,
@@ -69,6 +70,9 @@ impl Batch {
                         Exit::Raise => true,
                     }
             });
+        if as_lanes {
+            recycle_slots(&mut unrolled);
+        }
         Self { program: if as_lanes { Arc::new(unrolled) } else { program }, as_lanes }
     }
 

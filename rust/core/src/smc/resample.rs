@@ -3,6 +3,7 @@
 
 use crate::random::{Address, exponential, uniform};
 use crate::simd::reduce::{exponentiate, largest};
+use crate::simd::select::{clamped, whole};
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::EnumString)]
 #[strum(serialize_all = "lowercase")]
@@ -29,18 +30,20 @@ impl Resampler {
         self.weights.resize(count, 0.0);
         exponentiate(&mut self.weights, log_weights, largest(log_weights));
         let Some(last) = self.weights.iter().rposition(|&weight| weight > 0.0) else { return };
-        self.ends.clear();
         self.ends.resize(count, 0);
         match scheme {
-            Scheme::Multinomial => self.add_multinomial(call, draws),
+            Scheme::Multinomial => {
+                self.ends.fill(0);
+                self.add_multinomial(call, draws);
+            }
             Scheme::Residual => {
                 let scale = draws as f64 / self.weights.iter().sum::<f64>();
                 let mut certain = 0;
                 for (weight, end) in self.weights.iter_mut().zip(&mut self.ends) {
                     // Equal weights must give one each, however they were rounded.
-                    let whole = (*weight * scale + 1e-9).floor();
-                    certain += whole as usize;
-                    (*weight, *end) = ((*weight * scale - whole).max(0.0), certain);
+                    let copies = (*weight * scale + 1e-9) as i64;
+                    certain += copies as usize;
+                    (*weight, *end) = ((*weight * scale - copies as f64).max(0.0), certain);
                 }
                 self.add_multinomial(call, draws.saturating_sub(certain));
             }
@@ -48,12 +51,9 @@ impl Resampler {
                 self.variates.resize(if scheme == Scheme::Systematic { 1 } else { draws }, 0.0);
                 uniform(call, 0, &mut self.variates, 0.0, 1.0);
                 let scale = draws as f64 / accumulate(&mut self.weights);
-                let top = self.variates.len().saturating_sub(1);
-                for (end, sum) in self.ends.iter_mut().zip(&self.weights) {
-                    let whole = (sum * scale) as i64;
-                    let offset = self.variates.get((whole as usize).min(top)).unwrap_or(&0.0);
-                    *end = whole as usize + usize::from(*offset < sum * scale - whole as f64);
-                }
+                let (ends, sums, offsets) =
+                    (&mut self.ends[..], &self.weights[..], &self.variates[..]);
+                vectorized!(count_marks(ends, sums, scale, offsets));
             }
         }
         // A draw's ancestor is the number of particles whose offspring end at or before it.
@@ -82,6 +82,20 @@ impl Resampler {
             self.ends[particle] += if before { 0 } else { draw };
             (particle, draw) = (particle + usize::from(!before), draw + usize::from(before));
         }
+    }
+}
+
+/// The marks below each sum, when mark `k` lies at `k` plus its offset, or plus the only one.
+#[inline(always)]
+fn count_marks(ends: &mut [usize], sums: &[f64], scale: f64, offsets: &[f64]) {
+    let below = |place: f64, offset: f64| {
+        whole(place.floor()) as usize + usize::from(offset < place - place.floor())
+    };
+    if let [offset] = *offsets {
+        return ends.iter_mut().zip(sums).for_each(|(end, sum)| *end = below(sum * scale, offset));
+    }
+    for (end, sum) in ends.iter_mut().zip(sums) {
+        *end = below(sum * scale, clamped(offsets, whole((sum * scale).floor()) as usize));
     }
 }
 
