@@ -54,7 +54,7 @@ def _agree(*values: float) -> None:
 
 def _quad_times(function: Callable[[Any], Any], low: float, high: float) -> dict[str, float]:
     model = cs.compile(function, 0.5)
-    actions: dict[str, Callable[[], float]] = {
+    actions: dict[str, Any] = {
         "compiled": lambda: cs.integrate.quad(model, low, high, tol=TOL).value,
         "plain": lambda: cs.integrate.quad(function, low, high, tol=TOL).value,
         "scipy": lambda: integrate.quad(function, low, high, epsabs=0, epsrel=TOL)[0],
@@ -83,15 +83,16 @@ def _solid_rows(name: str, function: Callable[[Any, Any, Any], Any]) -> Iterator
     def of_vector(x: Any) -> Any:
         return function(x[0], x[1], x[2])
 
+    def of_rows(x: Any) -> Any:
+        return function(*x.T)
+
     model, low, high = cs.compile(of_vector, np.ones(3)), np.zeros(3), np.ones(3)
     options: Any = {"epsabs": 0, "epsrel": TOL}
-    actions: dict[str, Callable[[], Any]] = {
+    actions: dict[str, Any] = {
         "with tracing": lambda: cs.integrate.quad(of_vector, low, high, tol=TOL).value,
         "compiled": lambda: cs.integrate.quad(model, low, high, tol=TOL).value,
         "nquad": lambda: integrate.nquad(function, [(0, 1)] * 3, opts=options)[0],
-        "cubature": lambda: (
-            integrate.cubature(lambda x: function(*x.T), low, high, rtol=TOL).estimate
-        ),
+        "cubature": lambda: integrate.cubature(of_rows, low, high, rtol=TOL).estimate,
     }
     _agree(*(action() for action in actions.values()))
     times = race(actions, rounds=9)
@@ -185,7 +186,7 @@ def _filter_rows() -> Iterator[Row]:
         model = model | {"initial": cs.dist.Normal(MU, _SPREAD), "particles": PARTICLES, "rng": 1}
         return lambda: cs.smc.particle_filter(data, threads=threads, **model).log_likelihood
 
-    actions = {
+    actions: dict[str, Any] = {
         "Stochastic-volatility filter": ours(formulas, None),
         "The same, written with laws": ours(laws, None),
         "The first on one thread": ours(formulas, 1),

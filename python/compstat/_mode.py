@@ -35,9 +35,9 @@ class Smooth:
     @functools.cached_property
     def model(self) -> Compiled | None:
         recording, start = self.recipe.recording, self._start
-        return recording and Compiled._of(
-            recording, self.recipe.plain, Layout(start, "init"), start, ()
-        )
+        if recording is None:
+            return None
+        return Compiled._of(recording, self.recipe.plain, Layout(start, "init"), start, ())
 
     def value(self, u: Floats) -> float:
         return float(self.values(u[None])[0])

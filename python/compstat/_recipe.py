@@ -148,7 +148,8 @@ class Recipe:
     def after(self, source: "Recipe") -> "Recipe":
         """This compiled recipe on the results of another, which takes no input, as one program."""
         first, then = source.recording, self.recording
-        assert first and then
+        assert first is not None
+        assert then is not None
         both = Recipe(
             lambda x, rng, adopt: self._body(source._body(x, rng, adopt), rng, adopt),
             1,

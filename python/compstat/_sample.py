@@ -14,7 +14,8 @@ from ._validate import Floats
 
 
 class Sample:
-    """From an array with the draws along its first axis, a dict of those, ``Draws`` or a ``Fit``."""
+    """From an array with the draws along its first axis, a dict of those, ``Draws`` or a
+    ``Fit``."""
 
     def __init__(self, given: Any, name: str) -> None:
         self.chains = 1

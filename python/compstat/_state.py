@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 State = dict[str, Any]
 
 
-def stamped(kind: str, version: int, **fields: Any) -> State:
+def stamped(kind: str, version: int, /, **fields: Any) -> State:
     return {"format": kind, "version": version, **fields}
 
 

@@ -13,7 +13,7 @@ _LEAST_SIZE = 20
 
 
 def relative(log_weights: Floats) -> Floats:
-    return np.exp(log_weights - log_weights.max())
+    return np.asarray(np.exp(log_weights - log_weights.max()))
 
 
 def effective_size(log_weights: Floats) -> float:

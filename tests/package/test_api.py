@@ -13,7 +13,16 @@ from compstat._state import Stored
 from support.checks import quietly
 from support.data import ROOT
 
-PROTOCOLS = {"__call__", "__getitem__", "__contains__", "__bool__", "__add__", "__array__"}
+PROTOCOLS = {
+    "__call__",
+    "__getitem__",
+    "__contains__",
+    "__bool__",
+    "__add__",
+    "__array__",
+    "__float__",
+    "__mul__",
+}
 
 
 def signature(function):
@@ -40,6 +49,7 @@ def describe(name, value):
         yield f"{name} < {value.__base__.__name__}"
     else:
         is_result = issubclass(value, (Stored, cs.Compiled)) or inspect.isabstract(value)
+        is_result &= value not in (cs.integrate.Rule, cs.integrate.Lagrange)
         yield name + ("" if is_result else signature(value.__init__).replace("self, ", ""))
         fields = (
             [f.name for f in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
@@ -117,6 +127,42 @@ def test_a_space_and_a_search_result_of_version_1(backend):
     assert (result.method, result.value, result.reason) == ("tabu", 10, "max_iter")
     assert list(result.history) == ["evaluations", "value", "best", "tenure"]
     assert result.summary().rows() == [(10, 2)]
+
+
+def test_results_of_quadrature_of_version_1():
+    result = stored("integral-1.pickle")
+    assert (result.value, result.reason, result.table[0, 0]) == (pytest.approx(4), "fixed", 8)
+    assert stored("rule-1.pickle").integrate(lambda x: x**3) == pytest.approx(4)
+    assert stored("lagrange-1.pickle")(3) == pytest.approx(9)
+    peak = stored("laplace-1.pickle")
+    assert [peak.value**2, peak.center["a"], peak.covariance.item()] == pytest.approx(
+        [2 * np.pi, 3, 1]
+    )
+
+
+def test_estimates_of_version_1():
+    estimate = stored("estimate-1.pickle")
+    assert [estimate.value, *estimate.slopes] == pytest.approx([1, 2])
+    assert estimate.history["draws"].tolist() == [64, 100]
+    weighted = stored("weighted-estimate-1.pickle")
+    assert weighted.reweight(np.square).value == pytest.approx(weighted.value)
+    assert weighted.log_constant.value == pytest.approx(np.log(np.exp(weighted.log_weights).mean()))
+
+
+def test_particles_of_version_1():
+    run = stored("particles-1.pickle")
+    assert run.paths[:, -1].tolist() == run.particles.tolist()
+    assert run.summary()["mean"][-1] == pytest.approx(np.exp(run.log_weights) @ run.particles)
+    assert run.log_likelihood == pytest.approx(run.increments.sum())
+
+
+def test_bayesian_results_of_version_1():
+    posterior = stored("posterior-1.pickle")
+    assert posterior.predictive().mean() == pytest.approx(2 / 3)
+    assert posterior.log_evidence == pytest.approx(-np.log(11))
+    assert [*stored("credible-set-1.pickle")] == pytest.approx([0.25, 0.75])
+    assert stored("bayes-factor-1.pickle").value == pytest.approx(np.e)
+    assert stored("comparison-1.pickle").probabilities == pytest.approx({"a": 0.25, "b": 0.75})
 
 
 @pytest.mark.parametrize(

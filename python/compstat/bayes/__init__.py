@@ -1,4 +1,4 @@
-"""Bayesian inference without a chain: conjugate models, evidence, and the inverse Bayes formulas."""
+"""Bayesian inference without a chain: conjugate models, evidence, and inverse Bayes formulas."""
 
 from ._compare import BayesFactor, Comparison, bayes_factor, compare
 from ._conjugate import Posterior, conjugate

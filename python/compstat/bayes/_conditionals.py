@@ -41,7 +41,8 @@ class Conditionals:
             )
         if not isinstance(init, Mapping) or set(init) != set(functions):
             raise ValueError(f"init must be a dict with the keys {list(functions)}")
-        self.names, self._functions, self.compile = list(functions), functions, compile
+        self.names: list[str] = list(functions)
+        self._functions, self.compile = functions, compile
         self._needs = {name: self._arguments(name) for name in functions}
         values = {
             name: x._value
@@ -50,7 +51,7 @@ class Conditionals:
             for name in functions
         }
         self.form = Form({name: x.shape for name, x in values.items()}, True)
-        self.start = self.form.flat(values, "init")
+        self.start: Floats = self.form.flat(values, "init")
         self.columns = self.form._replace(whole=frozenset(functions)).value(
             np.arange(self.form.size)
         )
@@ -211,7 +212,8 @@ class Conditionals:
         size = sum(abs(self.log(name, points)) for name in self.names)
         if np.any(abs(forth - back) > 1e-7 * (1 + size)):
             raise ValueError(
-                f"no joint law has these conditionals: they disagree by {np.max(abs(forth - back)):.2g} in its logarithm"
+                f"no joint law has these conditionals: they disagree by "
+                f"{np.max(abs(forth - back)):.2g} in its logarithm"
             )
 
     @functools.cached_property
@@ -268,7 +270,8 @@ class Conditionals:
         """The log of the sum or integral over these variables, and its error."""
         if unfit := [name for name in names if name in self.laws and not self._is_box(name)]:
             raise ValueError(
-                f"{unfit[0]!r} cannot be summed or integrated over, with its {self.laws[unfit[0]]!r}"
+                f"{unfit[0]!r} cannot be summed or integrated over, with its "
+                f"{self.laws[unfit[0]]!r}"
             )
         places = self.places(names)
         counts, reals = places[self._is_count[places]], places[~self._is_count[places]]

@@ -161,13 +161,14 @@ def conjugate(
     Parameters
     ----------
     prior
-        A law of ``cs.dist`` as below, or ``"flat"`` or ``"jeffreys"``. With a normal mean and variance
-        both unknown, ``"reference"`` is the usual one over the variance.
+        A law of ``cs.dist`` as below, or ``"flat"`` or ``"jeffreys"``. With a normal mean and
+        variance both unknown, ``"reference"`` is the usual one over the variance.
     likelihood
         ``"bernoulli"``, or ``"binomial"`` with ``trials``: a ``Beta`` prior of the chance.
         ``"multinomial"``, with a vector of counts or rows of them: a ``Dirichlet`` prior.
         ``"poisson"`` with an optional ``exposure``, ``"exponential"``, or the ``"process"`` whose
-        events are at these times, watched until the last or until ``end``: a ``Gamma`` prior of the rate.
+        events are at these times, watched until the last or until ``end``: a ``Gamma`` prior of the
+        rate.
         ``"normal"``: with its ``scale``, a ``Normal`` prior of the mean; with its ``loc``, an
         ``InverseGamma`` one of the variance; with neither, a ``NormalInverseGamma`` one of both.
 
@@ -196,7 +197,8 @@ def conjugate(
         law = _as_conjugate(prior)
         if not isinstance(law, family.prior) or law._batch:
             raise TypeError(
-                f"prior must be one cs.dist.{family.prior.__name__} here, not {validate.show(prior)}"
+                f"prior must be one cs.dist.{family.prior.__name__} here, not "
+                f"{validate.show(prior)}"
             )
         before, is_proper = family.parameters(law), True
     with np.errstate(all="ignore"):

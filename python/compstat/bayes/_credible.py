@@ -26,7 +26,7 @@ _SHARES = np.concatenate([_TAILS, np.linspace(1e-3, 1 - 1e-3, 999), 1 - _TAILS[:
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CredibleSet(Stored):
-    """For one variable, ``x in result`` tests a value, and ``low, high = result`` unpacks an interval.
+    """``x in result`` tests a number, and ``low, high = result`` unpacks a single interval.
 
     Attributes
     ----------
@@ -70,7 +70,8 @@ class CredibleSet(Stored):
         if self.intervals is None:
             return f"<CredibleSet above {self.threshold:.6g}: {self.kind}, {self.probability:.4g}>"
         pieces = " and ".join(f"[{low:.6g}, {high:.6g}]" for low, high in self.intervals[:4])
-        return f"<CredibleSet {pieces}{' ...' * (len(self.intervals) > 4)}: {self.kind}, {self.probability:.4g}>"
+        more = " ..." * (len(self.intervals) > 4)
+        return f"<CredibleSet {pieces}{more}: {self.kind}, {self.probability:.4g}>"
 
 
 def credible_set(
@@ -93,10 +94,10 @@ def credible_set(
     posterior
         A law, the result of ``conjugate``, or the log density of one number up to a constant.
     kind
-        ``"central"`` leaves equal tails. ``"lower"`` is the set of the lowest values, and ``"upper"``
-        of the highest. ``"hpd"`` is where the density is highest, and ``"likelihood"`` where
-        ``log_likelihood`` is, which does not depend on the parameter's scale. These two may have
-        several pieces.
+        ``"central"`` leaves equal tails. ``"lower"`` is the set of the lowest values, and
+        ``"upper"`` of the highest. ``"hpd"`` is where the density is highest, and ``"likelihood"``
+        where ``log_likelihood`` is, which does not depend on the parameter's scale. These two may
+        have several pieces.
     low, high, center
         For a log density, as in ``cs.sampling.inversion``.
     draws, rng
@@ -111,7 +112,10 @@ def credible_set(
     validate.choice(kind, "kind", _KINDS)
     if (kind == "likelihood") != (log_likelihood is not None):
         raise ValueError("give log_likelihood if and only if kind is 'likelihood'")
-    posterior, law, ran_on = getattr(posterior, "law", posterior), None, engine()
+    law: Any = None
+    height: Any
+    quantile: Any
+    posterior, ran_on = getattr(posterior, "law", posterior), engine()
     if is_law(posterior):
         validate.unused("to a law", low=low, high=high, center=center)
         if (law := as_law(posterior, "posterior"))._batch:
@@ -226,7 +230,8 @@ def _of_vectors(
             "kind must be 'hpd' or 'likelihood' for a law of vectors; or take a marginal"
         )
     count = 100_000 if draws is None else validate.count(draws, "draws", least=100)
-    points, height, ran_on = law.sample(count, rng=rng), law.logpdf, engine()
+    height: Any = law.logpdf
+    points, ran_on = law.sample(count, rng=rng), engine()
     if log_likelihood is not None:
         height = Evaluator(log_likelihood, points[0], "log_likelihood", compile)
         ran_on = height.engine

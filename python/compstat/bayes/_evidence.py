@@ -54,7 +54,7 @@ def log_evidence(
     compile: bool | None = None,
     threads: int | None = None,
 ) -> Estimate:
-    """The log of the marginal likelihood: the likelihood, with its constants, averaged over the prior.
+    """The log of the likelihood, with its constants, averaged over the prior.
 
     Parameters
     ----------
@@ -69,8 +69,8 @@ def log_evidence(
         - ``"quad"`` integrates, in up to 7 dimensions.
         - ``"laplace"`` is approximate, and its error is NaN.
         - ``"prior"`` averages the likelihood over draws from the prior.
-        - ``"gelfand-dey"`` averages ``weight`` over the joint density, at ``sample``. By default the
-          weight is a normal law fitted as above, cut to its central 90%.
+        - ``"gelfand-dey"`` averages ``weight`` over the joint density, at ``sample``. By default
+          the weight is a normal law fitted as above, cut to its central 90%.
         - ``"harmonic"`` is that with the prior as the weight. Its variance is usually infinite.
         - ``"weighted"`` averages the normalised ``posterior`` over the joint density, at draws from
           ``weight``.

@@ -63,7 +63,7 @@ class Family(ABC):
 
 class Binomial(Family):
     prior, options, improper = dist.Beta, ("trials",), False
-    defaults = {"flat": (1.0, 1.0), "jeffreys": (0.5, 0.5)}
+    defaults: ClassVar = {"flat": (1.0, 1.0), "jeffreys": (0.5, 0.5)}
 
     def _trials(self) -> Any:
         return self._each("trials", COUNT, None if self.options and self.data.size else 1)
@@ -92,7 +92,7 @@ class Bernoulli(Binomial):
 
 class Multinomial(Family):
     prior, improper = dist.Dirichlet, False
-    defaults = {"flat": (1.0,), "jeffreys": (0.5,)}
+    defaults: ClassVar = {"flat": (1.0,), "jeffreys": (0.5,)}
 
     def parameters(self, law: Any) -> Parameters:
         return (law._alpha,)
@@ -127,7 +127,7 @@ class _Rate(Family):
 
 class Poisson(_Rate):
     options = ("exposure",)
-    defaults = {"flat": (1.0, 0.0), "jeffreys": (0.5, 0.0)}
+    defaults: ClassVar = {"flat": (1.0, 0.0), "jeffreys": (0.5, 0.0)}
 
     def updated(self, *parameters: Any) -> Parameters:
         counts, exposure = COUNT.checked(self.data, "data"), self._each("exposure", POSITIVE, 1)
@@ -142,7 +142,7 @@ class Poisson(_Rate):
 
 
 class Exponential(_Rate):
-    defaults = {"flat": (1.0, 0.0), "jeffreys": (0.0, 0.0)}
+    defaults: ClassVar = {"flat": (1.0, 0.0), "jeffreys": (0.0, 0.0)}
 
     def _time(self) -> float:
         return float(NONNEGATIVE.checked(self.data, "data").sum())
@@ -176,7 +176,7 @@ class Process(Exponential):
 
 class NormalMean(Family):
     prior, options = dist.Normal, ("scale",)
-    defaults = {"flat": (0.0, 0.0), "jeffreys": (0.0, 0.0)}
+    defaults: ClassVar = {"flat": (0.0, 0.0), "jeffreys": (0.0, 0.0)}
 
     def parameters(self, law: Any) -> Parameters:
         """The mean and the precision."""
@@ -202,7 +202,7 @@ class NormalMean(Family):
 
 class NormalVariance(Family):
     prior, options = dist.InverseGamma, ("loc",)
-    defaults = {"flat": (-1.0, 0.0), "jeffreys": (0.0, 0.0)}
+    defaults: ClassVar = {"flat": (-1.0, 0.0), "jeffreys": (0.0, 0.0)}
 
     def parameters(self, law: Any) -> Parameters:
         return law._shape, law._scale
@@ -230,7 +230,7 @@ class NormalVariance(Family):
 class Normal(Family):
     prior = dist.NormalInverseGamma
     # As powers of the variance: 0, -3/2 and -1.
-    defaults = {
+    defaults: ClassVar = {
         "flat": (0.0, 0.0, -1.5, 0.0),
         "jeffreys": (0.0, 0.0, 0.0, 0.0),
         "reference": (0.0, 0.0, -0.5, 0.0),

@@ -1,5 +1,6 @@
 """Marginal and joint densities from conditional ones (Tan, Tian and Ng 2010)."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
@@ -69,9 +70,10 @@ def inverse_bayes(
         - ``"sampling"``: f(x | y0) / f(y0 | x) itself, which is not normalised.
         - ``"harmonic"``: the harmonic mean of f(x | y) over draws of y given x.
         - ``"weighted"``: the same, with the terms multiplied by the law ``weight`` over f(y).
-        - ``"importance"``: one over the mean of f(y | x) / (f(x | y) f(y)), drawing from ``weight``.
-        - ``"rao-blackwell"``: the mean of f(x | y) over ``sample``, draws of y. By default they come
-          from ``ibf_sample``.
+        - ``"importance"``: one over the mean of f(y | x) / (f(x | y) f(y)), drawing from
+          ``weight``.
+        - ``"rao-blackwell"``: the mean of f(x | y) over ``sample``, draws of y. By default they
+          come from ``ibf_sample``.
 
     Raises
     ------
@@ -80,7 +82,8 @@ def inverse_bayes(
 
     Examples
     --------
-    >>> normal = {"x": lambda y: cs.dist.Normal(0.6 * y, 0.8), "y": lambda x: cs.dist.Normal(0.6 * x, 0.8)}
+    >>> from compstat.dist import Normal
+    >>> normal = {"x": lambda y: Normal(0.6 * y, 0.8), "y": lambda x: Normal(0.6 * x, 0.8)}
     >>> cs.bayes.inverse_bayes(normal, {"x": [0, 1]}, init={"x": 0, "y": 0}).value.round(6)
     array([0.398942, 0.241971])
     """
@@ -133,7 +136,8 @@ def inverse_bayes(
         count = getattr(one, "draws", 0)
     if np.isnan(logs).any():
         raise ValueError(
-            f"the conditionals are undefined at the point {validate.show(values[np.isnan(logs).argmax()])}"
+            f"the conditionals are undefined at the point "
+            f"{validate.show(values[np.isnan(logs).argmax()])}"
         )
     density = np.exp(logs)
     return Estimate(
@@ -202,9 +206,10 @@ def _of_several(joint: Conditionals, at: Floats, rest: list[str]) -> tuple[Float
 
     def total(names: list[str], base: Floats) -> tuple[float, float]:
         free = last if last in names else next((name for name in names if name in joint.laws), None)
-        function = joint.log_joint if free not in joint.laws else lambda x: without(free, x)
-        others = [name for name in names if name != free or free not in joint.laws]
-        return joint.log_total(function, others, base) if others else (function(base[None])[0], 0.0)
+        function: Any = joint.log_joint
+        if free is not None and free in joint.laws:
+            function, names = functools.partial(without, free), [x for x in names if x != free]
+        return joint.log_total(function, names, base) if names else (function(base[None])[0], 0.0)
 
     log_total, error = total(joint.names, joint.start)
     possible = joint.log_joint(at) != -math.inf

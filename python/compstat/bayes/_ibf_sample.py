@@ -44,13 +44,14 @@ def ibf_sample(
         Which is z. By default a discrete one, or else the smaller.
     method
         ``"exact"`` lists the values of a discrete z, or inverts the law of a continuous number.
-        ``"resampling"`` suits any z, and is approximate: it weights a ``pool`` of draws of z given θ0,
-        by default 20 for each draw, and resamples those.
+        ``"resampling"`` suits any z, and is approximate: it weights a ``pool`` of draws of z given
+        θ0, by default 20 for each draw, and resamples those.
     replace
         Whether a draw of the pool may be taken again, as by default. If not, the law leans towards
         that of the pool unless it is much larger than ``draws``.
     at_mode
-        Whether resampling moves θ0 from ``init`` to the mode of θ, where EM would end, as by default.
+        Whether resampling moves θ0 from ``init`` to the mode of θ, where EM would end, as by
+        default.
 
     Examples
     --------
@@ -162,14 +163,15 @@ def _resampled(
     _weights.report(_weights.pareto_k(logs, size), math.inf, size, remedy)
     if worth < plan.draws * (1 if replace else 5):
         warn(
-            f"The pool of {size:,} is worth only {worth:,.0f} draws, too few for {plan.draws:,}. {remedy}",
+            f"The pool of {size:,} is worth only {worth:,.0f} draws, too few for {plan.draws:,}. "
+            f"{remedy}",
             ConvergenceWarning,
         )
     chosen = plan.generator(0).choice(size, plan.draws, replace, weights / weights.sum())
     return pool[chosen], 1 / (1 / worth + 1 / plan.draws)
 
 
-def _at_mode(joint: Conditionals, name: str) -> Floats:
+def _at_mode(joint: Conditionals, name: str) -> Any:
     """The start, with one variable at the mode of its marginal if it has a smooth one."""
     law, other = joint.laws.get(name), joint.pair(name)
     if law is None or law.discrete:

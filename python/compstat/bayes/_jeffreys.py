@@ -89,7 +89,8 @@ def _nodes(law: Any) -> tuple[Floats, Floats]:
         weights = (rule.weights / rule.weights.sum()).reshape(lead)
     else:
         raise TypeError(
-            f"family must return a law of one variable, a Multinomial, or a MultivariateNormal of up to 8, not {law!r}"
+            f"family must return a law of one variable, a Multinomial, or a MultivariateNormal of "
+            f"up to 8, not {law!r}"
         )
     return values, np.broadcast_to(weights, (len(values), *law._batch))
 

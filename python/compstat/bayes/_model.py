@@ -125,7 +125,8 @@ class Model:
     def points_of(self, sample: Sample) -> Floats:
         if dict(sample.form.shapes) != dict(self.form.shapes):
             raise ValueError(
-                f"sample has the shapes {dict(sample.form.shapes)}, and the parameters {dict(self.form.shapes)}"
+                f"sample has the shapes {dict(sample.form.shapes)}, and the parameters "
+                f"{dict(self.form.shapes)}"
             )
         values = sample.form._replace(named=True).value(sample.points)
         return np.hstack(
@@ -188,6 +189,7 @@ class Model:
             u = np.array([self.layout.unconstrain(point) for point in points])
         if not (finite := np.isfinite(u).all(axis=1)).all():
             raise ValueError(
-                f"sample must lie inside the support, not at {self.layout.describe(points[finite.argmin()])}"
+                f"sample must lie inside the support, not at "
+                f"{self.layout.describe(points[finite.argmin()])}"
             )
         return u

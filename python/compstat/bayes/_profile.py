@@ -24,8 +24,9 @@ def profile_likelihood(
 ) -> Any:
     """The log likelihood at each of the ``points`` of one parameter, maximised over the others.
 
-    ``parameter`` is a name in ``init``, or an element's label such as ``"beta[1]"``. With ``plug_in``
-    the others are held at the overall maximum instead, which understates the uncertainty.
+    ``parameter`` is a name in ``init``, or an element's label such as ``"beta[1]"``. With
+    ``plug_in`` the others are held at the overall maximum instead, which understates the
+    uncertainty.
 
     Examples
     --------

@@ -125,7 +125,8 @@ class _Grid:
             self._weights = Rule.through(np.linspace(0, 1, degree + 1)).weights
             self.order = degree + 2 - degree % 2
         self.degree = len(self._weights) - 1
-        self._sums, self._ends = np.zeros(self.degree), 0.0
+        self._sums: Any = np.zeros(self.degree)
+        self._ends = 0.0
         self.intervals = self.evaluations = 0
         self.size = 0.0
 
@@ -145,7 +146,7 @@ class _Grid:
         self.intervals, inner = intervals, np.append(weights[0] + weights[-1], weights[1:-1])
         return float(self._ends + inner @ self._sums) * (self._high - self._low) / intervals
 
-    def _at(self, shares: Floats) -> Floats:
+    def _at(self, shares: Any) -> Floats:
         values = self._values(shares)
         # A 0/0, or an end that a substitution brought in from infinity, takes a value from nearby.
         if (unknown := np.isnan(values) if self._plain else ~np.isfinite(values)).any():
@@ -216,6 +217,7 @@ def _error(estimates: list[float], order: int) -> float:
     """The last change, unless it is smaller than the one before makes likely, or hardly smaller."""
     if len(estimates) < 2:
         return math.inf
-    *_, before, change = [0.0, *np.abs(np.diff(estimates)).tolist()]
+    change = abs(estimates[-1] - estimates[-2])
+    before = abs(estimates[-2] - estimates[-3]) if len(estimates) > 2 else 0.0
     slow = change / (before - change) if change < before else 1.0
     return 2 * max(change * max(slow, 1), before / 2.0 ** min(order, 8))

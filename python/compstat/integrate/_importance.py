@@ -68,8 +68,9 @@ def importance(
         Draws that are already there, as an array, ``Draws`` or a ``Fit``. Then ``proposal`` may be
         their log density, and the standard error allows for their autocorrelation.
     adapt
-        Improve the proposal first, in stages of a few thousand draws: to a multivariate ``"t"`` with
-        their weighted moments, to a ``"kernel"`` mixture, or to the law ``adapt(points, weights)``.
+        Improve the proposal first, in stages of a few thousand draws: to a multivariate ``"t"``
+        with their weighted moments, to a ``"kernel"`` mixture, or to the law ``adapt(points,
+        weights)``.
     stages, pool
         How many, by default until the weights have been even twice; and whether their draws count
         too, weighted against the mixture of all proposals (Cornuet et al. 2012).
@@ -84,7 +85,8 @@ def importance(
     Examples
     --------
     >>> normal, shifted = cs.dist.Normal(), cs.dist.Normal(6)
-    >>> tail = cs.integrate.importance(lambda x: x > 6, normal, proposal=shifted, weights="raw", rng=1)
+    >>> options = {"proposal": shifted, "weights": "raw", "rng": 1}
+    >>> tail = cs.integrate.importance(lambda x: x > 6, normal, **options)
     >>> print(f"{tail.value:.1e}")
     9.9e-10
     """
@@ -328,7 +330,8 @@ class _Run:
     def _adapt(
         self, adapt: Any, stages: int | None
     ) -> tuple[list[tuple[Proposal, Floats]], list[float]]:
-        count, shares, past, even = max(2000, 200 * self._proposal.size), [], [], 0
+        past: list[tuple[Proposal, Floats]] = []
+        count, shares, even = max(2000, 200 * self._proposal.size), [], 0
         while len(past) < (stages or _MOST_STAGES) and (stages or even < 2):
             rng = self._plan.generator(_FIRST_STAGE + len(past))
             points = self._proposal.draw(count, rng)

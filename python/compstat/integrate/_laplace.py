@@ -109,7 +109,7 @@ def laplace(
     start = layout.unconstrain(layout.flatten(init, "init"))
     smooth = Smooth(body, start, "log_density", validate.switch(compile, "compile"))
     center, height, covariance = smooth.peak()
-    root = np.linalg.cholesky(covariance)
+    root: Any = np.linalg.cholesky(covariance)
     log_value = height + np.log(np.diag(root)).sum() + len(center) / 2 * math.log(2 * math.pi)
     if order > 1 or limited:
         log_value += _log_correction(smooth, center, root.item(), order, low, high)
@@ -142,7 +142,8 @@ def laplace(
 def _mean(
     smooth: Smooth, center: Floats, root: Floats, function: Callable[[Floats], Floats]
 ) -> Any:
-    """Each axis adds half its second derivative, and its slope times the shift that skewness makes."""
+    """Each axis adds half its second derivative, and its slope times the shift that skewness
+    makes."""
     step, middle = 0.003, function(center)
     mean = middle.copy()
     for axis in root.T:
@@ -158,7 +159,8 @@ def _mean(
 def _log_correction(
     smooth: Smooth, center: Floats, sd: float, order: int, low: float, high: float
 ) -> float:
-    """The log of the mean, under the normal approximation, of the further terms within the limits."""
+    """The log of the mean, under the normal approximation, of the further terms within the
+    limits."""
     from scipy import special
 
     step = 0.02

@@ -65,8 +65,8 @@ def monte_carlo(
         is that small. With both, whichever comes first.
     method
         ``"antithetic"`` pairs each draw with the one at the opposite quantile, which helps a
-        monotone function. ``"sobol"`` is quasi-Monte Carlo in 16 random copies, which helps a smooth
-        one; its draws are rounded up to a power of two. Both need quantiles or a normal law.
+        monotone function. ``"sobol"`` is quasi-Monte Carlo in 16 random copies, which helps a
+        smooth one; its draws are rounded up to a power of two. Both need quantiles or a normal law.
     controls
         Pairs of a function of the draw and its known mean. The estimate is the plain one, less
         ``slopes`` times how far the controls' averages are from their means.
@@ -178,7 +178,7 @@ class _Source:
         example = self._law.sample(rng=0)
         self.form, self._shape = Form.of(example, "law"), np.shape(example)
         self.example = self.form.flat(example, "law")
-        self._center = law._loc if type(law) in _SYMMETRIC else None
+        self._center: Any = law._loc if type(law) in _SYMMETRIC else None
         if isinstance(law, dist.MultivariateNormal | dist.MultivariateT):
             self._center = law._centre
         reflects = method == "antithetic" and self._center is not None

@@ -132,7 +132,7 @@ class _Sums:
         )
         self._shift: float | None = None if normalize else 0.0
 
-    def _heights(self, nodes: Floats) -> Floats:
+    def _heights(self, nodes: Floats) -> Any:
         """The function times the density, and the density."""
         logs = checked_logs(self._density, nodes[:, None], "density", self._threads)
         self._shift = float(logs.max()) if self._shift is None else self._shift

@@ -175,9 +175,8 @@ class Rule(Stored):
             others = np.arange(degree + 1) != j
             apart = own[:, others] - own[:, j, None]
             basis[:, others] *= (inner.nodes - own[:, j, None, None]) / apart[..., None]
-        return cls(
-            given, np.bincount(order[places].ravel(), (basis @ inner.weights * widths).ravel())
-        )
+        weights: Any = np.bincount(order[places].ravel(), (basis @ inner.weights * widths).ravel())
+        return cls(given, weights)
 
     def integrate(
         self, function: Callable[[Any], Any] | ArrayLike, *, compile: bool | None = None

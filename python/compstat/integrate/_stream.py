@@ -70,7 +70,8 @@ class Plan:
     def missed(self, result: Result) -> Result:
         warn(
             f"The standard error is {np.max(result.standard_error):.2g} after {result.draws:,} "
-            f"draws, and {self.target:.2g} is out of reach. Give more draws, or reduce the variance.",
+            f"draws, and {self.target:.2g} is out of reach. Give more draws, or reduce the "
+            f"variance.",
             ConvergenceWarning,
         )
         return dataclasses.replace(result, reason="budget")

@@ -23,7 +23,8 @@ class Cloud:
         """A row for each element, and one for the last change of the log weight."""
         self.log_weights = np.zeros(particles)
         self.parents: Floats | None = None
-        """The states before this step, and in ``lineage`` their places then, if they are tracked."""
+        """The states before this step, and in ``lineage`` their places then, if they are
+        tracked."""
         self.lineage = np.arange(particles)
         self._key, self._scheme, self._threads = key, scheme, threads
         self._step = self._calls = 0

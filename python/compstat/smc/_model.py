@@ -20,7 +20,7 @@ class Model(Protocol):
 
     form: Form
     given: Floats
-    kinds: list[Hashable]
+    kinds: list[Any]
     """Steps of one kind share their programs."""
     name: str
 
@@ -86,5 +86,6 @@ def step_number(flat: Any, form: Form) -> Any:
 
 
 def like(flat: Any, values: Any) -> Any:
-    """Within a trace, even known values must be stand-ins, or a step's number could not index them."""
+    """Within a trace, even known values must be stand-ins, or a step's number could not index
+    them."""
     return flat.tape.array(values) if hasattr(flat, "tape") else values

@@ -249,7 +249,8 @@ class Run:
         result, size = recipe.plain(point, call, element), self._model.form.size
         weight = f" and the log weight {result[size]}" if len(result) > size else ""
         raise ValueError(
-            f"at step {call[2]}, {name} gives the state {validate.show(result[:size].squeeze())}{weight}; "
+            f"at step {call[2]}, {name} gives the state "
+            f"{validate.show(result[:size].squeeze())}{weight}; "
             "a state must be finite, and an impossible one has the log weight -inf"
         )
 
@@ -268,7 +269,8 @@ class Run:
         elif sizes.min() < min(_COLLAPSED, self._settings.particles / 10):
             warn(
                 f"At step {sizes.argmin()} the particles were worth only {sizes.min():.1f}, so the "
-                "results from there on are not reliable. Use more particles, a proposal, or bridge.",
+                "results from there on are not reliable. Use more particles, a proposal, or "
+                "bridge.",
                 ConvergenceWarning,
             )
 

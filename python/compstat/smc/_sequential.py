@@ -81,8 +81,6 @@ class _Sequence:
         )
         self.form = lasting_form(first, second[0], "step")
 
-    kinds: list[Hashable]
-
     def _next(self, state: Any, t: Any, rng: Any, adopt: Adopt) -> tuple[Any, Any]:
         result = self._step(adopt, state, t=t, rng=rng)
         if not (isinstance(result, tuple) and len(result) == 2):

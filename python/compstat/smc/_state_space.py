@@ -1,6 +1,5 @@
 """A state-space model and its observations, as the steps of a run."""
 
-from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +38,7 @@ class StateSpace:
                 f"observations must hold one or more steps, not the shape {data.shape}"
             )
         validate.require(~np.isinf(data), data, "observations must be finite or missing")
-        rows = data.reshape(len(data), -1)
+        rows: Any = data.reshape(len(data), -1)
         self.given, self._seen_form = (
             np.column_stack([np.arange(len(data)), rows]),
             Form({"x": data.shape[1:]}),
@@ -64,7 +63,7 @@ class StateSpace:
                 raise TypeError("with a proposal, transition must return a law, and take no rng")
         self.kinds = self._kinds(np.isnan(rows), example)
 
-    def _kinds(self, missing: Any, example: Any) -> list[Hashable]:
+    def _kinds(self, missing: Any, example: Any) -> list[_Kind]:
         counts, is_joint = missing.sum(axis=1), False
         partly = np.flatnonzero((counts > 0) & (counts < missing.shape[1]))
         if partly.size and "y" not in self._observation.wants:
@@ -108,7 +107,8 @@ class StateSpace:
         if isinstance(law, dist.Distribution) and law._batch + law._event not in ((), np.shape(y)):
             if np.size(y) != 1 or np.prod(law._batch + law._event) != 1:
                 raise ValueError(
-                    f"observation gives a law of the shape {law._batch + law._event}, and an observation has {np.shape(y)}"
+                    f"observation gives a law of the shape {law._batch + law._event}, and an "
+                    f"observation has {np.shape(y)}"
                 )
             y = np.reshape(y, law._batch + law._event)
         if isinstance(kind.seen, tuple):

@@ -18,6 +18,7 @@ fn passed(error: PyErr) -> Error {
 }
 
 /// A function with one output, run from the thread that holds the GIL.
+#[allow(clippy::large_enum_variant)] // there is only one, and a box would cost each call
 pub enum Integrand<'py> {
     Native {
         py: Python<'py>,

@@ -76,10 +76,12 @@ impl Grid<'_> {
                 (1..points.len()).for_each(|_| column.extend_from_within(..chunk));
             }
             self.columns[outer].clear();
-            points.iter().for_each(|&x| self.columns[outer].extend(std::iter::repeat_n(x, chunk)));
+            self.columns[outer].extend(points.iter().flat_map(|&x| std::iter::repeat_n(x, chunk)));
             (1..points.len()).for_each(|_| self.weights.extend_from_within(..chunk));
             for (part, weight) in self.weights.chunks_mut(chunk).zip(weights) {
-                part.iter_mut().for_each(|product| *product *= weight);
+                for product in part {
+                    *product *= weight;
+                }
             }
             chunk *= points.len();
         }

@@ -28,5 +28,7 @@ pub fn inclusion(chances: &[f64], successes: usize, out: &mut [f64]) {
             *out += p * (shifted / (1.0 + p * (turn - 1.0))).re;
         }
     }
-    out.iter_mut().for_each(|out| *out = (*out / total).clamp(0.0, 1.0));
+    for out in out {
+        *out = (*out / total).clamp(0.0, 1.0);
+    }
 }

@@ -40,7 +40,9 @@ pub fn moments(
             let top = column.iter().fold(0.0, |top: f64, x| top.max(x.abs()));
             exponent = top.log2().floor().clamp(-1000.0, 1000.0);
             let factor = (-exponent).exp2();
-            column.iter_mut().for_each(|x| *x *= factor);
+            for value in &mut *column {
+                *value *= factor;
+            }
         }
         // Starting from the first value leaves a constant column no spread at all.
         let first = column[0];

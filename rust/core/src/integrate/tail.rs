@@ -39,7 +39,8 @@ pub fn judge(rungs: &[f64], values: &[f64], depth: f64, room: f64) -> Verdict {
     // A decay that keeps slowing is a power of the depth, whose sum is larger or infinite.
     let apart = (rungs[late] + rungs[last] - rungs[early]) / 2.0;
     let drift = if fits { (1.0 / late_rate - 1.0 / rate) / apart } else { 0.5 };
-    error += if bottom.abs() <= 1e-15 * values[0].abs() && !(late_rate > 0.1) {
+    error += if bottom.abs() <= 1e-15 * values[0].abs() && (late_rate <= 0.1 || late_rate.is_nan())
+    {
         700.0 * bottom.abs() + modelled.abs()
     } else if late_rate > 1e-4 && drift < 0.6 {
         let beyond = bottom / late_rate;

@@ -77,7 +77,7 @@ fn visit(program: &mut Program, mut see: impl FnMut(usize, usize, &mut usize, Op
                     }
                 }
                 Step::Vector(vector) => {
-                    spans.extend(vector.args.iter_mut().chain([&mut vector.out]))
+                    spans.extend(vector.args.iter_mut().chain([&mut vector.out]));
                 }
                 Step::Loop { .. } => unreachable!("a program with lanes has no loops"),
             }

@@ -85,7 +85,15 @@ proptest! {
                 continue;
             };
             let mut machine = Machine::new(Arc::new(Program::new(&graph))).unwrap();
-            prop_assert_eq!(machine.run(&[0.5, -1.0, f64::NAN, 7.0]).unwrap().len(), SIZES[size]);
+            let points = [0.5, -1.0, f64::NAN, 7.0, 0.5, 1.0, 2.0, 0.0];
+            prop_assert_eq!(machine.run(&points[..4]).unwrap().len(), SIZES[size]);
+            // Lanes, whose slots are reused, must give what one point at a time does.
+            let mut both = vec![0.0; 2 * SIZES[size]];
+            let batch = Batch::new(&graph, Arc::new(Program::new(&graph)));
+            batch.run(Inputs::Rows(&points), Point::default(), &mut both).unwrap();
+            for (alone, lane) in machine.run(&points[4..]).unwrap().iter().zip(&both[SIZES[size]..]) {
+                prop_assert!(!alone.is_finite() || (alone - lane).abs() <= 1e-9 * (1.0 + alone.abs()));
+            }
         }
     }
 }
