@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._ranges import numbers
+from ._ranges import numbers, stand_in
 from ._recipe import joined
 
 
@@ -15,7 +15,8 @@ class Form(NamedTuple):
     """An unnamed value is called ``"x"``."""
     named: bool = False
     whole: frozenset[str] = frozenset()
-    """The values that are integers."""
+    """The values that are integers or truths."""
+    truths: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, example: Any, name: str) -> "Form":
@@ -23,8 +24,7 @@ class Form(NamedTuple):
         named = isinstance(example, Mapping)
         values = example if named else {"x": example}
         shapes = {key: np.shape(numbers(x, f"the result of {name}")) for key, x in values.items()}
-        whole = frozenset(key for key, x in values.items() if np.asarray(x).dtype.kind in "biu")
-        if not (form := cls(shapes, named, whole)).size:
+        if not (form := cls(shapes, named, _of_kind(values, "biu"), _of_kind(values, "b"))).size:
             raise ValueError(f"{name} must give at least one number")
         return form
 
@@ -40,12 +40,21 @@ class Form(NamedTuple):
             raise ValueError(f"{name} must return the same shapes every time, {shown}")
         return joined((parts[key] for key in self.shapes), name)
 
+    def holding(self, value: Any) -> "Form":
+        """The form whose types can also hold this value's."""
+        values = value if isinstance(value, Mapping) else {"x": value}
+        whole, truths = self.whole & _of_kind(values, "biu"), self.truths & _of_kind(values, "b")
+        return self._replace(whole=whole, truths=truths)
+
     def value(self, flat: Any) -> Any:
         """Copies, which a user's function is free to change. Leading axes are points."""
         values, start = {}, 0
         for key, shape in self.shapes.items():
             part, start = flat[..., start : start + math.prod(shape)], start + math.prod(shape)
-            part = part.astype(np.int64) if key in self.whole else part.copy()
+            if key in self.whole:
+                part = part != 0 if key in self.truths else part.astype(np.int64)
+            else:
+                part = part.copy()
             values[key] = part.reshape(flat.shape[:-1] + shape)[()]
         return values if self.named else values["x"]
 
@@ -53,3 +62,11 @@ class Form(NamedTuple):
         """Named values are passed as keywords."""
         value = self.value(flat)
         return function(**value, **extra) if self.named else function(value, **extra)
+
+
+def _of_kind(values: Mapping[str, Any], kinds: str) -> frozenset[str]:
+    def kind(value: Any) -> str:
+        array = value if hasattr(value, "tape") else stand_in(value)
+        return str((np.asarray(value) if array is None else array).dtype.kind)
+
+    return frozenset(key for key, value in values.items() if kind(value) in kinds)

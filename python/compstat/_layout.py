@@ -55,6 +55,12 @@ class Layout:
         self.labels += [f"{name}[{label}]" for label in names] if names else labels(name, shape)
         self.size, self.dimension = size, dimension
 
+    @property
+    def constrained(self) -> Any:
+        """For each unconstrained coordinate, whether it stands for a constrained parameter."""
+        sizes = [p.coordinates.stop - p.coordinates.start for p in self.parameters]
+        return np.repeat([bool(p.constraint) for p in self.parameters], sizes)
+
     def check_signature(self, function: Callable[..., Any], name: str) -> None:
         try:
             signature = inspect.signature(function, follow_wrapped=False)

@@ -13,8 +13,6 @@ from ._recipe import Recipe
 from ._trace import Adopt, guard
 from ._validate import Floats
 
-_MOST_STEPS = 500
-
 
 class Smooth:
     """``body(u, adopt)``, with derivatives from its trace, or else from differences."""
@@ -75,10 +73,18 @@ class Smooth:
             return (8 * slopes[:size] - doubled) / (12 * steps), hessian / np.outer(steps, steps)
 
     @np.errstate(all="ignore")
-    def peak(self) -> tuple[Floats, float, Floats]:
-        """The mode, the value there, and the inverse of minus the Hessian; by Newton's method."""
-        u, value, reach = self._start, self.value(self._start), 1.0
-        for _ in range(_MOST_STEPS):
+    def peak(
+        self, start: Floats | None = None, *, steps: int = 500, levels_off: bool = False
+    ) -> tuple[Floats, float, Floats]:
+        """The mode, the value there, and the inverse of minus the Hessian; by Newton's method.
+
+        With ``levels_off``, a point where the function has stopped rising will do.
+        """
+        u = self._start if start is None else start
+        value, reach = self.value(u), 1.0
+        check: Callable[..., tuple[Floats, float, Floats]]
+        check = (lambda *found: found) if levels_off else self._checked
+        for _ in range(steps):
             gradient, hessian = self.derivatives(u)
             if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
                 break
@@ -91,7 +97,7 @@ class Smooth:
             step = axes @ (slopes / np.maximum(abs(bends), 1e-12 if concave else 1 / reach))
             gain, noise = gradient @ step, 1e-14 * abs(value)
             if concave and gain < 1e-18:
-                return self._checked(u, value, (axes / bends) @ axes.T)
+                return check(u, value, (axes / bends) @ axes.T)
             if bends[0] < 0 and gain < 1e-6:
                 step = step + 0.1 * axes[:, 0]
             for halvings in range(80):  # noqa: B007
@@ -102,7 +108,7 @@ class Smooth:
                 break
             if concave and gain < 1e-9 + 100 * noise:
                 u, hessian = u + step, self.derivatives(u + step)[1] / np.outer(units, units)
-                return self._checked(u, higher, np.linalg.inv(-hessian) / np.outer(units, units))
+                return check(u, higher, np.linalg.inv(-hessian) / np.outer(units, units))
             u, value, reach = u + step, higher, min(reach * (0.5 if halvings else 4), 1e12)
         raise self._no_mode(u)
 

@@ -26,6 +26,8 @@ class Sample:
             self.chains = len(drawn) if hasattr(given, "stats") else 1
             self.points = validate.finite(drawn, name).reshape(-1, self.form.size)
         else:
+            if hasattr(given, "columns"):
+                given = {column: given[column] for column in given.columns}
             named = isinstance(given, Mapping)
             values = dict(given) if named else {"x": given}
             arrays = {key: validate.finite(x, name) for key, x in values.items()}

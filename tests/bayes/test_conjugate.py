@@ -351,3 +351,17 @@ def test_profiles_of_the_normal_model(backend, compile):
 def test_bad_input_is_named(call, named):
     with pytest.raises((TypeError, ValueError), match=named):
         call()
+
+
+def test_a_profile_whose_other_parameter_ends_on_its_bound(backend):
+    def spread(mu, tau):
+        return np.sum(dist.Normal(mu, np.sqrt(4 + tau**2)).logpdf(Y))
+
+    profile = profile_likelihood(spread, {"mu": 0.0, "tau": cs.Positive(1.0)}, "mu", [1, 1.5])
+    assert profile == pytest.approx([spread(1, 0), spread(1.5, 0)], abs=1e-6)
+
+
+def test_a_jeffreys_prior_holds_up_to_its_bounds(rust):
+    prior = jeffreys_prior(dist.Bernoulli, cs.Interval(0.5, low=0, high=1))
+    for p in (1e-12, 1 - 1e-6):
+        assert prior(p) == pytest.approx(-math.log(p * (1 - p)) / 2, abs=1e-4)

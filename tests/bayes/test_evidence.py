@@ -1,8 +1,9 @@
+import itertools
 import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import compstat as cs
 from compstat import dist
@@ -137,3 +138,41 @@ def test_a_dict_of_priors_may_be_discrete(backend):
 def test_bad_input_is_named(options, named):
     with pytest.raises((TypeError, ValueError), match=named):
         log_evidence(multinomial, **{"prior": PRIOR} | options)
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "prior", "peer", "cuts"),
+    [
+        (
+            lambda m: dist.Normal(m * m, 0.3).logpdf(9),
+            dist.Normal(0, 3),
+            stats.norm(0, 3),
+            [-4, -3, 0, 3, 4],
+        ),
+        (
+            lambda m: dist.Normal(m).logpdf(0.3),
+            dist.Laplace(0, 0.5),
+            stats.laplace(0, 0.5),
+            [-20, 0, 20],
+        ),
+        (
+            lambda v: np.sum(dist.Normal(0, np.sqrt(v)).logpdf(COUNTS)),
+            dist.InverseGamma(0.001, scale=0.001),
+            stats.invgamma(0.001, scale=0.001),
+            [0.1, 30, 1e3, 1e5, 1e7],
+        ),
+    ],
+    ids=["two modes", "a kink at the mode", "a vague prior"],
+)
+def test_awkward_posteriors(backend, likelihood, prior, peer, cuts):
+    truth = sum(
+        integrate.quad(lambda x: np.exp(likelihood(x)) * peer.pdf(x), *ends, epsabs=0)[0]
+        for ends in itertools.pairwise(cuts)
+    )
+    assert_within_error(log_evidence(likelihood, prior, rng=1), math.log(truth), resolution=0.02)
+
+
+def test_an_estimate_that_may_not_be_a_logarithm_is_refused():
+    estimate = cs.integrate.monte_carlo(np.square, dist.Normal(), rng=1)
+    with pytest.raises(TypeError, match="logarithm"):
+        bayes_factor(estimate, 0.0)

@@ -221,3 +221,11 @@ def test_every_engine_gives_the_same_draws(rust):
 def test_conditionals_without_a_joint_law_are_refused(conditionals, init, named):
     with pytest.raises(ValueError, match=named):
         inverse_bayes(conditionals, {"x": 0.5}, init=init)
+
+
+def test_points_at_the_ends_of_the_support_and_a_far_start(rust):
+    pair = {"p": lambda k: dist.Beta(1 + k, 6 - k), "k": lambda p: dist.Binomial(5, p)}
+    flat = inverse_bayes(pair, {"p": [0, 0.5, 1]}, init={"p": 0.5, "k": 2})
+    assert flat.value == pytest.approx(1, rel=1e-6)
+    far = inverse_bayes(binormal(0.6), {"x": GRID}, init={"x": 9, "y": -7})
+    assert far.value == pytest.approx(stats.norm(1).pdf(GRID))

@@ -371,3 +371,20 @@ def test_kullback_leibler_divergences(backend):
 def test_bad_input_is_named(call, named):
     with pytest.raises((TypeError, ValueError), match=named):
         call()
+
+
+@pytest.mark.parametrize("adapt", ["t", "kernel"])
+def test_adaptation_keeps_to_the_support_of_the_first_proposal(backend, adapt):
+    first = cs.dist.Exponential(rate=0.5)
+    result = importance(lambda x: x, lambda x: -x * x / 2, proposal=first, adapt=adapt, rng=1)
+    assert_within_error(result, math.sqrt(2 / math.pi), resolution=0.01)
+
+
+def test_a_proposal_that_misses_part_of_a_law_is_refused():
+    with pytest.raises(ValueError, match="proposal must cover"):
+        importance(np.square, NORMAL, proposal=cs.dist.Exponential(rate=1), rng=1)
+
+
+def test_a_pole_of_the_density_makes_no_infinite_divergence(rust):
+    result = quietly(kl_divergence, cs.dist.Beta(1, 0.1), cs.dist.Uniform())
+    assert abs(result.value + stats.beta(1, 0.1).entropy()) <= result.standard_error < np.inf

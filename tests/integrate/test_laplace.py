@@ -124,3 +124,8 @@ def test_bad_input_is_named():
         laplace(np.log, -1.0)
     with pytest.raises(ValueError, match="low and high"):
         laplace(lambda x: -x, cs.Positive(1.0), high=3)
+
+
+def test_a_function_that_jumps_at_the_mode_is_refused():
+    with pytest.raises(ValueError, match="function must be smooth"):
+        laplace(lambda x: -x * x / 2, 0.3, function=lambda x: 1.0 * (x > 0))

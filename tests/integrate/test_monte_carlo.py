@@ -292,7 +292,7 @@ def test_recycled_rejection_is_unbiased_and_better(rust):
 
 @pytest.mark.method("GH-6.P3", "T-3.2.2")
 def test_riemann_sums_over_a_sample(backend):
-    x = cs.sampling.rejection(cubic, 4000, proposal=NORMAL, rng=1)
+    x = cs.sampling.rejection(cubic, 40_000, proposal=NORMAL, rng=1)
     result, nodes = riemann_sum(np.square, cubic, sample=x), np.sort(x.draws)
     assert result.value == pytest.approx(
         np.average(nodes[:-1] ** 2, weights=np.diff(nodes) * np.exp(cubic(nodes[:-1])))
@@ -352,3 +352,10 @@ def test_the_error_of_a_riemann_sum_falls_as_one_over_the_draws(rust):
 def test_bad_input_is_named(call, named):
     with pytest.raises((TypeError, ValueError), match=named):
         call()
+
+
+def test_an_error_that_means_nothing_comes_with_a_warning(backend):
+    with pytest.warns(cs.ConvergenceWarning, match="Pareto shape"):
+        monte_carlo(lambda x: x, cs.dist.Cauchy(), rng=1)
+    with pytest.warns(cs.ConvergenceWarning, match="same value at all"):
+        monte_carlo(lambda x: x > 8, NORMAL, rng=1)

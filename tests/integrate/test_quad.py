@@ -231,3 +231,22 @@ def test_bad_input_is_named(arguments, options, named):
         warnings.simplefilter("ignore")
         with pytest.raises((TypeError, ValueError), match=named):
             quad(*arguments, **options)
+
+
+def test_break_points_and_an_absolute_tolerance_hide_no_mass(backend):
+    assert quad(lambda x: np.exp(-x), 0, 1e8, points=[1e7]).value == pytest.approx(1)
+    assert quad(normal(0, 1), -1e7, 1e7, points=[0]).value == pytest.approx(1)
+    assert quad(normal(100, 5), -INF, INF, abs_tol=1e-8).value == pytest.approx(1)
+    nothing = quad(lambda x: 0.0, 0, 1, abs_tol=1e-8)
+    assert (nothing.value, nothing.converged) == (0, True)
+
+
+def test_a_divergence_that_cancels_over_another_axis_is_seen(backend):
+    with pytest.warns(cs.ConvergenceWarning):
+        assert not quad(lambda x: x[0] / x[1], [-1, 0], [1, 1]).converged
+
+
+def test_a_normal_over_all_of_space(rust):
+    result = quad(lambda x: np.exp(-x @ x / 2), [-INF] * 3, [INF] * 3, tol=1e-6)
+    assert result.converged
+    assert abs(result.value - (2 * np.pi) ** 1.5) <= result.error

@@ -1,5 +1,6 @@
 """Fixed and doubling rules, against the tables of Givens and Hoeting (2013) and closed forms."""
 
+import functools
 import math
 
 import mpmath
@@ -9,6 +10,7 @@ from scipy import integrate, special, stats
 
 import compstat as cs
 from compstat.integrate import Lagrange, Rule, newton_cotes, quad, romberg
+from support.checks import quietly
 
 MONTHS, WORDS, SIGMA = np.arange(1, 6), np.array([9, 12, 16, 17, 18]), 0.015
 RANGE = (-0.07, 0.085)
@@ -295,3 +297,30 @@ def test_lagrange_polynomials_and_their_error_term():
 def test_bad_input_is_named(call, named):
     with pytest.raises((TypeError, ValueError), match=named):
         call()
+
+
+@pytest.mark.parametrize(
+    ("method", "function", "high", "truth"),
+    [
+        (romberg, np.sin, 200, 1 - math.cos(200)),
+        (romberg, lambda x: np.cos(16 * np.pi * x) ** 2, 1, 0.5),
+        (functools.partial(newton_cotes, rule="trapezoid"), lambda x: 0.3 < x < 0.55, 1, 0.25),
+    ],
+)
+def test_doublings_that_agree_by_chance_are_not_believed(rust, method, function, high, truth):
+    result = quietly(method, function, 0, high)
+    assert not result.converged or result.value == pytest.approx(truth, rel=1e-6)
+
+
+def test_a_fixed_rule_makes_no_claim_for_a_divergent_integral(backend):
+    result = newton_cotes(lambda x: 1 / x, 0, 1, rule="midpoint", intervals=1024)
+    assert (result.converged, result.reason, result.error) == (False, "fixed", np.inf)
+
+
+def test_a_power_transform_works_from_any_lower_limit(backend):
+    assert romberg(lambda x: (x - 1) ** -0.5, 1, 2, transform=0.5).value == pytest.approx(2)
+
+
+def test_a_rule_that_magnifies_errors_warns():
+    with pytest.warns(cs.CompstatWarning, match="magnifies"):
+        Rule.through(np.linspace(0, 1, 61))

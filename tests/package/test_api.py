@@ -161,6 +161,7 @@ def test_bayesian_results_of_version_1():
     assert posterior.predictive().mean() == pytest.approx(2 / 3)
     assert posterior.log_evidence == pytest.approx(-np.log(11))
     assert [*stored("credible-set-1.pickle")] == pytest.approx([0.25, 0.75])
+    assert stored("evidence-1.pickle").value == pytest.approx(-np.log(2))
     assert stored("bayes-factor-1.pickle").value == pytest.approx(np.e)
     assert stored("comparison-1.pickle").probabilities == pytest.approx({"a": 0.25, "b": 0.75})
 

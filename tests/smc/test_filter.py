@@ -10,7 +10,7 @@ from scipy import special, stats
 import compstat as cs
 from compstat.dist import MultivariateNormal, Normal
 from compstat.smc import particle_filter
-from support.checks import assert_mean, quietly
+from support.checks import Z_LIMIT, assert_mean, quietly
 from support.data import shared_file
 
 SCHEMES = ["systematic", "stratified", "residual", "multinomial"]
@@ -367,3 +367,61 @@ def test_an_interrupt_carries_the_steps_done(backend):
 def test_bad_input_is_named(options, named):
     with pytest.raises((TypeError, ValueError), match=named):
         FILTER(**options)
+
+
+def test_a_start_written_in_integers_does_not_round_the_state(backend):
+    def run(zero):
+        return particle_filter(
+            [0.3, 0.8, 1.1],
+            initial={"place": zero, "speed": zero},
+            transition=lambda x, rng: {
+                "place": x["place"] + x["speed"],
+                "speed": x["speed"] + rng.normal(),
+            },
+            observation=lambda x: Normal(x["place"]),
+            rng=1,
+        )
+
+    assert run(0).log_likelihood == run(0.0).log_likelihood
+
+
+@pytest.mark.parametrize("compile", [True, False])
+def test_integer_states_and_observations_can_index_a_table(backend, compile):
+    moves, emits = np.array([[0.9, 0.1], [0.3, 0.7]]), np.array([[0.7, 0.2, 0.1], [0.1, 0.3, 0.6]])
+    data, forward = [0, 2, 2, 1], np.array([0.5, 0.5])
+    for y in data:
+        forward = (forward * emits[:, y]) @ moves
+    run = particle_filter(
+        data,
+        initial=cs.dist.Bernoulli(0.5),
+        transition=lambda x: cs.dist.Bernoulli(moves[x, 1]),
+        observation=lambda x, y: np.log(emits[x, y]),
+        particles=1000,
+        rng=1,
+        compile=compile,
+    )
+    assert run.log_likelihood_error < 0.1
+    assert abs(run.log_likelihood - np.log(forward.sum())) < Z_LIMIT * run.log_likelihood_error
+
+
+def test_a_state_of_truths_stays_one(backend):
+    run = particle_filter(
+        [0.0, 0.0, 0.0],
+        initial=True,
+        transition=lambda x: ~x,
+        observation=lambda x: Normal(np.where(x, 0, 1)),
+        rng=1,
+    )
+    assert run.log_likelihood == pytest.approx(stats.norm.logpdf([0, 1, 0]).sum())
+
+
+def test_bridging_to_an_outlier_warns(rust):
+    with pytest.warns(cs.ConvergenceWarning, match="parents"):
+        particle_filter(
+            [0.0, 0.1, 30.0],
+            initial=Normal(),
+            transition=lambda x: Normal(x, 0.1),
+            observation=lambda x: Normal(x, 0.5),
+            bridge=True,
+            rng=1,
+        )

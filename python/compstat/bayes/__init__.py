@@ -1,6 +1,6 @@
 """Bayesian inference without a chain: conjugate models, evidence, and inverse Bayes formulas."""
 
-from ._compare import BayesFactor, Comparison, bayes_factor, compare
+from ._compare import BayesFactor, Comparison, Evidence, bayes_factor, compare
 from ._conjugate import Posterior, conjugate
 from ._credible import CredibleSet, credible_set
 from ._evidence import log_evidence
@@ -14,6 +14,7 @@ __all__ = [
     "BayesFactor",
     "Comparison",
     "CredibleSet",
+    "Evidence",
     "Posterior",
     "bayes_factor",
     "compare",

@@ -20,6 +20,14 @@ _SCALE = ((100, "decisive"), (10, "strong"), (3.2, "substantial"))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Evidence(Estimate):
+    """An ``Estimate`` whose ``value`` is the logarithm of a marginal likelihood."""
+
+    __module__ = "compstat.bayes"
+    _format = ("compstat.bayes.Evidence", 1)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BayesFactor(Stored):
     """The first model's evidence over the second's. ``standard_error`` is that of ``log_value``."""
 
@@ -162,8 +170,13 @@ def _evidence(model: Any, name: str) -> tuple[float, float]:
             f"{name} must be a positive integral that converged",
         )
         value, error = math.log(model.value), model.error / model.value
-    elif type(model) is Estimate:
+    elif isinstance(model, Evidence):
         value, error = model.value, model.standard_error
+    elif isinstance(model, Estimate):
+        raise TypeError(
+            f"{name} is an Estimate, which may or may not be a logarithm; give the log evidence "
+            f"as a number"
+        )
     if not (number := validate.real(value, name)) < math.inf:
         raise ValueError(f"{name} must be a log evidence below infinity, not {number}")
     return number, error

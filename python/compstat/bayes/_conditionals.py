@@ -25,6 +25,10 @@ from ..reference.philox import Call
 
 _MOST_VALUES = 1 << 22
 _TESTS = 32
+_SUPPORT = (
+    "the support of each of conditionals must not depend on the other variables, and no chance may "
+    "round to 0 or 1; a more central init may help"
+)
 
 
 class Conditionals:
@@ -81,6 +85,7 @@ class Conditionals:
             if not np.isfinite(self.recipes[name].plain(self.start)[0]):
                 raise ValueError(f"conditionals[{name!r}] must be positive at init")
         self._check_agreement()
+        self._check_zeros()
 
     def _arguments(self, name: str) -> list[str]:
         others = [other for other in self._functions if other != name]
@@ -101,6 +106,8 @@ class Conditionals:
         if isinstance(start, Constraint) and isinstance(box := start._transform, Box):
             return np.array([box.low, box.high])
         ends = law.support() if isinstance(law, dist.Univariate) else (-math.inf, math.inf)
+        if isinstance(law, dist.Multinomial):
+            ends = 0, np.asarray(law._n)[..., None]
         return np.array([np.broadcast_to(end, shape).ravel() for end in ends])
 
     def given(self, name: str, flat: Any, adopt: Adopt = as_it_is) -> Any:
@@ -206,15 +213,34 @@ class Conditionals:
         with np.errstate(all="ignore"):
             forth, back = self.log_joint(points), self.log_joint(points, self.names[::-1])
             if not np.isfinite(forth + back).all():
-                raise ValueError(
-                    "the support of each of conditionals must not depend on the other variables"
-                )
+                raise ValueError(_SUPPORT)
         size = sum(abs(self.log(name, points)) for name in self.names)
         if np.any(abs(forth - back) > 1e-7 * (1 + size)):
             raise ValueError(
                 f"no joint law has these conditionals: they disagree by "
                 f"{np.max(abs(forth - back)):.2g} in its logarithm"
             )
+
+    def _check_zeros(self) -> None:
+        """A count that is impossible at the start must not become possible after its own effect."""
+        for name in sorted(self.form.whole) if len(self.names) == 2 else ():
+            other, places = self.pair(name), self.columns[name]
+            if len(places) > 1 or other not in self.laws:
+                continue
+            ends = [x for x in (self.low[places[0]], self.high[places[0]]) if math.isfinite(x)]
+            for point in self.at([name], ends):
+                if (
+                    self.log(name, point[None])[0] == -math.inf
+                    and self.log(other, point[None])[0] > -math.inf
+                ):
+                    effect = as_law(self.given(other, point), other).sample(rng=0)
+                    if self.log(name, self.at([other], [effect], point))[0] > -math.inf:
+                        raise ValueError(_SUPPORT)
+
+    def inwards(self, points: Floats) -> Floats:
+        """On a bound two conditionals may both vanish, while their ratio has a limit."""
+        edge = ((points == self.low) | (points == self.high)) & ~self._is_count
+        return np.where(edge, points + 1e-13 * (self.start - points), points)
 
     @functools.cached_property
     def _is_count(self) -> Any:
@@ -296,7 +322,7 @@ class Conditionals:
         law = self.laws[name]
         if isinstance(law, dist.Univariate):
             return law.discrete == (name in self.form.whole)
-        return isinstance(law, dist.MultivariateNormal | dist.MultivariateT)
+        return isinstance(law, dist.MultivariateNormal | dist.MultivariateT | dist.Multinomial)
 
     def _log_integral(
         self, log_function: Batched, places: Any, base: Floats

@@ -123,6 +123,8 @@ def credible_set(
         if not isinstance(law, Univariate):
             return _of_vectors(law, level, kind, log_likelihood, draws, rng, compile)
         quantile, height, ends = law.ppf, law.logpdf, law.support()
+    elif not callable(posterior):
+        raise TypeError(f"posterior must be a law or a log density, not {validate.show(posterior)}")
     else:
         first, last, middle = interval(
             -math.inf if low is None else low, math.inf if high is None else high, center
@@ -188,7 +190,7 @@ def _level_set(quantile: Batched, height: Batched, level: float, ends: Any) -> t
         shares = np.union1d(shares, np.linspace(shares[edges], shares[edges + 1], 33))
     starts = np.flatnonzero(inside & np.append(True, gaps | ~inside[:-1]))
     stops = np.flatnonzero(inside & np.append(gaps | ~inside[1:], True))
-    points[[0, -1]] = np.where(np.isfinite(ends), ends, points[[0, -1]])
+    points[[0, -1]] = ends
     return np.column_stack([points[starts], points[stops]]), float(cut)
 
 

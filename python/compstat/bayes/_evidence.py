@@ -8,15 +8,16 @@ from typing import Any, Literal
 import numpy as np
 
 from .. import _validate as validate
-from .. import dist, integrate
+from .. import dist
 from .._errors import ConvergenceWarning, warn
 from .._sample import Sample, checked_logs
 from .._validate import Floats
-from ..integrate import Estimate
 from ..integrate._constants import mean_of_logs, optimal_terms
 from ..integrate._stream import Plan
-from ..random._generator import Seed
+from ..random._generator import Generator, Seed
+from ._compare import Evidence
 from ._model import Density, Model
+from ._peaks import from_peaks
 
 Method = Literal[
     "importance", "bridge", "quad", "laplace", "prior", "harmonic", "gelfand-dey", "weighted"
@@ -53,7 +54,7 @@ def log_evidence(
     rng: Seed = None,
     compile: bool | None = None,
     threads: int | None = None,
-) -> Estimate:
+) -> Evidence:
     """The log of the likelihood, with its constants, averaged over the prior.
 
     Parameters
@@ -64,10 +65,11 @@ def log_evidence(
     method
         By default ``"bridge"`` if there is a ``sample``, and otherwise ``"importance"``.
 
-        - ``"importance"`` draws from a t law that starts at the mode and adapts.
+        - ``"importance"`` draws from a t law at each mode, which adapts.
         - ``"bridge"`` joins ``sample`` to a normal law fitted to its other half.
         - ``"quad"`` integrates, in up to 7 dimensions.
         - ``"laplace"`` is approximate, and its error is NaN.
+          These three look for modes from ``init`` and a few draws of the prior, and can miss one.
         - ``"prior"`` averages the likelihood over draws from the prior.
         - ``"gelfand-dey"`` averages ``weight`` over the joint density, at ``sample``. By default
           the weight is a normal law fitted as above, cut to its central 90%.
@@ -79,7 +81,7 @@ def log_evidence(
     sample
         Draws from the posterior, as a ``Fit``, ``Draws``, an array or a dict of arrays.
     weight, posterior
-        In any of the forms of ``prior``.
+        In any of the forms of ``prior``. The weight must lie within the posterior's support.
 
     Examples
     --------
@@ -109,8 +111,8 @@ def log_evidence(
     elif chosen in ("prior", "weighted"):
         found = _averaged(model, plan, weight, posterior)
     else:
-        found = _from_mode(model, chosen, plan)
-    result = Estimate(
+        found = from_peaks(model, chosen, plan)
+    result = Evidence(
         value=found[0],
         standard_error=found[1],
         draws=found[2],
@@ -160,9 +162,10 @@ def _reciprocal(model: Model, sample: Sample, weight: Any) -> Found:
     if weight is None:
         logs = -_possible(model.likelihood()(points), "sample")
     else:
-        logs = model.other(Density(weight, "weight"))(points) - _possible(
-            model.joint()(points), "sample"
-        )
+        density, joint = Density(weight, "weight"), model.joint()
+        logs = model.other(density)(points) - _possible(joint(points), "sample")
+        if density.laws:
+            _possible(joint(density.draw(model.form, 2000, Generator(0))), "weight")
     log_mean, shares = mean_of_logs(logs, _REMEDY, is_bounded=weight is None)
     return -log_mean, math.sqrt(sample.variance_of_mean(shares)), len(points)
 
@@ -200,42 +203,3 @@ def _against_normal(model: Model, sample: Sample, plan: Plan | None) -> Found:
     )
     variance = own.var(ddof=1) / len(own) + sample.variance_of_mean(theirs)
     return above - below, math.sqrt(variance), len(fresh) + len(late)
-
-
-def _from_mode(model: Model, method: str, plan: Plan) -> Found:
-    smooth = model.smooth
-    mode, height, covariance = smooth.peak()
-    root, size = np.linalg.cholesky(covariance), len(mode)
-    log_scale = height + float(np.log(np.diag(root)).sum())
-    if method == "laplace":
-        return log_scale + size / 2 * math.log(2 * math.pi), math.nan, 0
-    compile = None if smooth.recipe.recording else False
-    function = smooth.model if smooth.recipe.recording else None
-
-    def whitened(z: Any) -> Any:
-        u = mode + root @ np.reshape(z, -1)
-        return (function(u) if function else smooth.value(u)) - height
-
-    if method == "importance":
-        proposal = dist.MultivariateT(5, np.zeros(size), np.eye(size))
-        found = integrate.importance(
-            lambda z: 0.0,
-            whitened,
-            proposal=proposal,
-            adapt="t",
-            draws=plan.draws,
-            rng=plan.key,
-            compile=compile,
-            threads=plan.threads,
-        ).log_constant
-        assert found is not None
-        return log_scale + found.value, found.standard_error, found.draws
-    if size > 7:
-        raise ValueError(f"method='quad' takes up to 7 parameters, not {size}")
-    limit = math.inf if size == 1 else np.full(size, math.inf)
-    tol = 1e-8 if size < 3 else 1e-5 if size == 3 else 1e-3
-    result = integrate.quad(
-        lambda z: np.exp(whitened(z)), -limit, limit, scale=3, tol=tol, compile=compile
-    )
-    error = result.error / result.value if result.converged else math.inf
-    return log_scale + math.log(result.value), error, 0

@@ -82,6 +82,9 @@ class Binomial(Family):
     def sampling(self, theta: Any) -> dist.Distribution:
         return dist.Binomial(self._trials(), theta)
 
+    def typical(self, law: Any) -> Any:
+        return (law._a + 1) / (law._a + law._b + 2)
+
     def predictive(self, law: Any, design: Mapping[str, Any]) -> dist.Distribution:
         return dist.BetaBinomial(COUNT.checked(design.get("trials", 1), "trials"), law._a, law._b)
 

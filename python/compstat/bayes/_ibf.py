@@ -108,7 +108,7 @@ def inverse_bayes(
         validate.unused("to a sample", draws=draws, rng=rng)
     if chosen != "function" and not is_pair:
         raise ValueError(f"method={chosen!r} gives the marginal density of one of two variables")
-    at, count = joint.at(kept, values), 0
+    at, count = joint.inwards(joint.at(kept, values)), 0
     if not is_pair:
         logs, errors = _of_several(joint, at, rest)
     elif needed := [

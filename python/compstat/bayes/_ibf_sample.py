@@ -45,7 +45,7 @@ def ibf_sample(
     method
         ``"exact"`` lists the values of a discrete z, or inverts the law of a continuous number.
         ``"resampling"`` suits any z, and is approximate: it weights a ``pool`` of draws of z given
-        θ0, by default 20 for each draw, and resamples those.
+        θ0, by default 20 for each draw, and resamples those. So it sees only one mode.
     replace
         Whether a draw of the pool may be taken again, as by default. If not, the law leans towards
         that of the pool unless it is much larger than ``draws``.
@@ -160,6 +160,8 @@ def _resampled(
             f"pool must hold at least {plan.draws} draws with weight, unless they are replaced"
         )
     remedy = "Enlarge pool, or use method='exact'."
+    if np.all(pool == pool[0]):
+        warn(f"The whole pool is one value, and may miss others. {remedy}", ConvergenceWarning)
     _weights.report(_weights.pareto_k(logs, size), math.inf, size, remedy)
     if worth < plan.draws * (1 if replace else 5):
         warn(

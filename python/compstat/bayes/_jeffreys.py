@@ -46,14 +46,30 @@ def jeffreys_prior(family: Callable[..., Any], init: Any) -> Callable[..., float
         ):
             return -math.inf
         u = layout.unconstrain(flat)
+        return log_root(u) - float(layout.constrain(u)[1])
+
+    def log_root(u: Floats) -> float:
+        try:
+            return exactly(u)
+        except ValueError:
+            # Within rounding of a bound, the prior goes on as the power that it has become.
+            inner, nearer = (
+                np.where(is_bounded, u.clip(origin - k, origin + k), u) for k in (12, 11)
+            )
+            if not (beyond := abs(u - inner).max()):
+                raise
+            return (edge := exactly(inner)) + (edge - exactly(nearer)) * float(beyond)
+
+    def exactly(u: Floats) -> float:
         with np.errstate(all="ignore"):
             values, weights = _nodes(law_at(u))
             scores = np.array(
                 [_score(law_at, u, k, values, weights).ravel() for k in range(len(u))]
             )
             sign, log_determinant = np.linalg.slogdet((scores * weights.ravel()) @ scores.T)
-        return float(log_determinant / 2 - layout.constrain(u)[1]) if sign > 0 else -math.inf
+        return float(log_determinant / 2) if sign > 0 else -math.inf
 
+    origin, is_bounded = layout.unconstrain(layout.flatten(init, "init")), layout.constrained
     names = [parameter.name for parameter in layout.parameters]
 
     def log_prior(*args: Any, **kwargs: Any) -> float:

@@ -9,10 +9,11 @@ import numpy as np
 
 from .. import _validate as validate
 from .. import dist
+from .._constraints import Constraint
 from .._form import Form
 from .._layout import Layout
 from .._mode import Smooth
-from .._recipe import Recipe
+from .._recipe import Recipe, rehearse
 from .._sample import Sample, checked_logs
 from .._trace import Adopt, is_symbolic
 from .._validate import Floats
@@ -92,7 +93,7 @@ class Model:
         validate.function(log_likelihood, "log_likelihood")
         self._likelihood, self.prior = log_likelihood, Density(prior, "prior")
         self._compile, self._threads = compile, threads
-        self._init = self._start(sample) if init is None else init
+        self._init = self._start(sample) if init is None else self._within_prior(init)
         self.layout = layout = Layout(self._init, "init")
         layout.check_signature(log_likelihood, "log_likelihood")
         whole = frozenset(
@@ -101,6 +102,27 @@ class Model:
         self.form = Form({p.name: p.shape for p in layout.parameters}, layout.named, whole)
         self.prior.check(self.form)
         self.recipes: list[Recipe] = []
+
+    def _within_prior(self, init: Any) -> Any:
+        def own(key: str, value: Any) -> Any:
+            law = self.prior.laws.get(key)
+            is_bare = law and not law.discrete and not isinstance(value, Constraint)
+            return constrained(law, value) if law and is_bare else value
+
+        return (
+            {key: own(key, x) for key, x in init.items()}
+            if isinstance(init, Mapping)
+            else own("x", init)
+        )
+
+    def starts(self) -> Floats:
+        """Unconstrained: the start, and if the prior is made of laws, some draws of it."""
+        points = self.layout.flatten(self._init, "init")[None]
+        if self.prior.laws:
+            points = np.vstack([points, self.prior.draw(self.form, 200, Generator(0))])
+        with np.errstate(all="ignore"):
+            u = np.array([self.layout.unconstrain(point) for point in points])
+        return u[np.isfinite(u).all(axis=1)]
 
     def _start(self, sample: Sample | None) -> Any:
         laws, values = self.prior.laws, {}
@@ -118,6 +140,11 @@ class Model:
                     if isinstance(law, dist.Univariate)
                     else law.sample(64, rng=0).mean(axis=0)
                 )
+                if isinstance(law, dist.Univariate) and not law.discrete:
+                    # A vague prior's median may lie at the edge of the floats.
+                    (low, high), size = law.support(), np.abs(typical)
+                    is_wild = (low == 0) & (high == math.inf) & ((size > 1e20) | (size < 1e-20))
+                    typical = np.where(is_wild, 1.0, typical)[()]
                 values[key] = law.mean() if isinstance(law, dist.Beta) else typical
             values[key] = values[key] if law.discrete else constrained(law, values[key])
         return values if self.prior.named or list(values) != ["x"] else values["x"]
@@ -177,7 +204,10 @@ class Model:
                 return -math.inf
             return np.where(far & np.logical_not(value < math.inf), -math.inf, value)[()]
 
-        start = self.layout.unconstrain(self.layout.flatten(self._init, "init"))
+        starts = (
+            u for u in self.starts() if np.isfinite(rehearse(lambda u, _, adopt: body(u, adopt), u))
+        )
+        start = next(starts, self.layout.unconstrain(self.layout.flatten(self._init, "init")))
         smooth = Smooth(body, start, "log_likelihood or prior", self._compile)
         self.recipes.append(smooth.recipe)
         return smooth

@@ -58,14 +58,24 @@ def profile_likelihood(
 
     start = layout.unconstrain(layout.flatten(init, "init"))
     smooth = Smooth(body, start, "log_likelihood", validate.switch(compile, "compile"))
-    held, best = owner.coordinates.start + index, smooth.peak()[0]
+    held = owner.coordinates.start + index
+    try:
+        best = smooth.peak(levels_off=True)[0]
+    except ValueError:
+        if plug_in:
+            raise
+        best = start
     result = np.empty(targets.size)
+    is_bounded = np.delete(layout.constrained, held)
     for side in (targets >= best[held], targets < best[held]):
-        # Working outwards, each search starts from the last one's answer.
-        others = np.delete(best, held)
+        # Working outwards, each search starts from the last one's answer, unless that is at a
+        # bound.
+        others, first = np.delete(best, held), np.delete(start, held)
         for i in sorted(np.flatnonzero(side), key=lambda i: abs(targets[i] - best[held])):
+            if not plug_in:
+                others = np.where(is_bounded, others.clip(first - 6, first + 6), others)
             section = Section(smooth, others, held, targets[i])
             result[i] = section.value(others)
             if others.size and not plug_in and np.isfinite(result[i]):
-                others, result[i], _ = section.peak()
+                others, result[i], _ = section.peak(levels_off=True)
     return result.reshape(values.shape)[()]

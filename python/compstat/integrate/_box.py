@@ -99,7 +99,8 @@ def axis_between(
         return low, high, 0.0, 0.0
     if center is None:
         center = min(max(0.0, low), high)
-    center = min(max(center, low), high)
+    # The variable stretches fastest beyond the mass if that lies within a third of this.
+    center, scale = min(max(center, low), high), 4 * scale
 
     def variable(x: float) -> float:
         """The inverse of ``center + scale t / (1 - t²)``."""

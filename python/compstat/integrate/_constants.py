@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _validate as validate
 from .. import _weights
+from .._errors import ConvergenceWarning, warn
 from .._recipe import Recipe
 from .._sample import Sample, checked_logs, log_density_of
 from .._validate import Floats
@@ -128,8 +129,8 @@ def path(
     """The log of a density's integral at the end of a path over that at its start.
 
     That is the integral, along the path, of the log density's mean slope in ``t`` (Gelman and
-    Meng 1998). Parabolas join the rungs, and ``bias`` is how much that differs from straight
-    lines: if it is not well below the standard error, add rungs.
+    Meng 1998). Parabolas join the rungs, and ``bias`` is what straight lines would add to
+    that: if it is not well below the standard error, add rungs.
 
     Parameters
     ----------
@@ -166,7 +167,14 @@ def path(
     curved, straight = (Rule.through(rungs, degree=min(k, len(rungs) - 1)).weights for k in (2, 1))
     influences = [weight * slope for weight, slope in zip(curved, slopes, strict=True)]
     bias = float((straight - curved) @ means) if len(rungs) > 2 else None
-    return _estimate(float(curved @ means), drawn, influences, [recipe], bias)
+    result = _estimate(float(curved @ means), drawn, influences, [recipe], bias)
+    if bias and abs(bias) > 1e-12 + 5 * result.standard_error:
+        warn(
+            f"The ladder is too coarse: straight lines and parabolas differ by {abs(bias):.2g}, "
+            "far more than the standard error. Add rungs where the slope changes fast.",
+            ConvergenceWarning,
+        )
+    return result
 
 
 def _samples(samples: Any, count: int) -> list[Sample]:

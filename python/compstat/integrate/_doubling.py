@@ -44,14 +44,16 @@ def newton_cotes(
 ) -> Integral:
     """Apply a simple rule on equal intervals, and double them until the estimates agree.
 
+    The last estimate is then checked against a Gauss rule on other nodes.
+
     Parameters
     ----------
     rule
         A Riemann sum at the ``"left"``, ``"right"`` or ``"midpoint"``; ``"trapezoid"``;
         ``"simpson"``; or the degree of a closed rule, up to 20, where 3 is the three-eighths rule.
     intervals
-        Stop at exactly this many, whatever the error. A rule of degree k has k - 1 nodes inside
-        each.
+        Stop at exactly this many, with the ``reason`` ``"fixed"``. A rule of degree k has k - 1
+        nodes inside each.
     transform
         Integrate in another variable: ``"reciprocal"`` is 1/x, ``"exponential"`` exp(-x),
         ``"logistic"`` 1 / (1 + exp(-x)), and ``"rational"`` x / (1 + abs(x)). A law stands for its
@@ -146,13 +148,32 @@ class _Grid:
         self.intervals, inner = intervals, np.append(weights[0] + weights[-1], weights[1:-1])
         return float(self._ends + inner @ self._sums) * (self._high - self._low) / intervals
 
+    def second_opinion(self) -> float:
+        """From about as many other nodes. A jump or an oscillation can fool every doubling
+        alike."""
+        inner, panels, size = (
+            Rule.gauss(7, low=0, high=1),
+            self.intervals * self.degree // 7 | 1,
+            self.size,
+        )
+        total = 0.0
+        for start in range(0, panels, _CHUNK):
+            shares = (np.arange(start, min(start + _CHUNK, panels))[:, None] + inner.nodes) / panels
+            total += float(np.sum(self._at(shares.ravel()).reshape(-1, 7) @ inner.weights))
+        self.size = size
+        return total * (self._high - self._low) / panels
+
+    @property
+    def is_empty(self) -> bool:
+        return self._low == self._high
+
     def _at(self, shares: Any) -> Floats:
         values = self._values(shares)
         # A 0/0, or an end that a substitution brought in from infinity, takes a value from nearby.
-        if (unknown := np.isnan(values) if self._plain else ~np.isfinite(values)).any():
-            values[unknown] = self._values(
-                shares[unknown] + np.where(shares[unknown] < 1, 1e-8, -1e-8)
-            )
+        for inset in (1e-8, 1e-6, 1e-4)[: 1 if self._plain else 3]:
+            if (unknown := np.isnan(values) if self._plain else ~np.isfinite(values)).any():
+                moves = np.where(shares[unknown] < 1, inset, -inset)
+                values[unknown] = self._values(shares[unknown] + moves)
         if not (finite := np.isfinite(values)).all():
             with np.errstate(all="ignore"):
                 x = self._change.to_old(self._variables(shares[finite.argmin()]))
@@ -172,7 +193,7 @@ class _Grid:
                 if self._compile or self.evaluations > _WORTH_TRACING:
                     self.integrand.trace(lambda: x[finite][:: 1 + len(x) // 16])
                 values[finite] = self.integrand(x[finite])
-            return np.asarray(values * self._change.slope(u))
+            return np.asarray(values * self._change.slope(u, x))
 
 
 def _doubled(
@@ -191,15 +212,18 @@ def _doubled(
         for before, order in zip(rows[-1] if rows and extrapolate else [], orders, strict=False):
             row.append(row[-1] + (row[-1] - before) / (2.0**order - 1))
         rows.append(row)
-        error = _error([row[-1] for row in rows], orders[len(row) - 1]) + 1e-15 * grid.size
+        noise = 1e-15 * grid.size
+        error = _error([row[-1] for row in rows], orders[len(row) - 1], noise) + noise
         target = max(abs_tol, tol * abs(row[-1]), min(tol, 1e-13) * grid.size)
-        met = error <= target and len(rows) > _LEAST_DOUBLINGS and grid.size > 0
-        if last in (None, intervals) and met:
-            reason = "converged"
-        elif last == intervals:
+        if last == intervals:
             reason = "fixed"
-        elif last is None and 2 * grid.evaluations > budget:
-            reason = "budget"
+        elif grid.is_empty:
+            reason, error = "converged", 0.0
+        elif last is None:
+            if error <= target and len(rows) > _LEAST_DOUBLINGS and (grid.size or abs_tol):
+                error = max(error, 1.5 * abs(grid.second_opinion() - row[-1]))
+                reason = "converged" if error <= target else ""
+            reason = reason or ("budget" if 2 * grid.evaluations > budget else "")
         intervals *= 2
     if reason == "budget":
         warn(
@@ -213,11 +237,13 @@ def _doubled(
     return dataclasses.replace(result, table=table)
 
 
-def _error(estimates: list[float], order: int) -> float:
+def _error(estimates: list[float], order: int, noise: float) -> float:
     """The last change, unless it is smaller than the one before makes likely, or hardly smaller."""
     if len(estimates) < 2:
         return math.inf
     change = abs(estimates[-1] - estimates[-2])
     before = abs(estimates[-2] - estimates[-3]) if len(estimates) > 2 else 0.0
+    if change >= before > 0 and change > 100 * noise:
+        return math.inf
     slow = change / (before - change) if change < before else 1.0
     return 2 * max(change * max(slow, 1), before / 2.0 ** min(order, 8))

@@ -34,7 +34,8 @@ class Estimate(Stored):
         ``"finished"``; or for a target standard error ``"converged"`` or ``"budget"``; or
         ``"interrupted"``.
     bias
-        An estimate of it, for methods that have one. It is not subtracted.
+        An estimate of it, for methods that have one. It is not subtracted. See ``path`` for its
+        own.
     slopes
         With control variates, of the value on each control, along the last axis.
     history

@@ -11,16 +11,18 @@ import numpy as np
 from .. import _validate as validate
 from .. import _weights
 from .._driver import partial_on_interrupt
+from .._errors import ConvergenceWarning, warn
 from .._form import Form
 from .._recipe import Recipe, joined, rehearse
 from .._sample import Sample, checked_logs, log_density_of
 from .._trace import Adopt
 from .._validate import Floats
+from ..dist._foreign import is_law
 from ..random._generator import Seed
 from ._estimate import Estimate, WeightedEstimate
 from ._moments import Moments
 from ._proposals import Proposal, refitted, tempered
-from ._stream import Block, Plan, Stream, refuse_undefined, shaped
+from ._stream import Block, Plan, Stream, refuse_undefined, report_stillness, shaped
 
 _WEIGHTS = ("normalized", "raw", "regression", "auto")
 _MOST_STAGES = 30
@@ -56,7 +58,7 @@ def importance(
     log_density
         The target, as a function or a law. Without it, the result is the integral of ``function``.
     proposal
-        A law that covers the target, best with heavier tails.
+        A law that covers the target, best with heavier tails. Outside its support nothing counts.
     weights
         ``"normalized"``, the default, divides by their sum, so the densities' constants do not
         matter. The others need both densities whole. ``"raw"`` is unbiased, and suits rare events.
@@ -120,6 +122,8 @@ def importance(
             raise ValueError(
                 f"adapt={adapt!r} needs a continuous proposal; give a function instead"
             )
+        if kind != "raw" and not relative and is_law(log_density) and not first.covers(log_density):
+            raise ValueError("proposal must cover the support of log_density")
         if keep:
             validate.fits_in_memory(16 * plan.draws * (first.size + 1) * plan.is_capped, "draws")
         form = Form.of(first.example, "proposal")
@@ -281,6 +285,19 @@ class _Terms:
             size = _weights.effective_size(self._tail) if self._tail.size else 0.0
             size *= max(1, 100 / self.tail_length)
         _weights.report(shape, size, result.draws, _REMEDY)
+        if self.kind != "raw":
+            report_stillness(result, False)
+        constant = result.log_constant
+        if (
+            self.kind in ("auto", "regression")
+            and constant
+            and abs(constant.value) > 1e-6 + 6 * constant.standard_error
+        ):
+            warn(
+                f"The weights' mean is exp({constant.value:.3g}), and weights={self.kind!r} needs "
+                "it to be 1. Normalise log_density, or use weights='normalized'.",
+                ConvergenceWarning,
+            )
         result = dataclasses.replace(result, pareto_k=shape)
         if self._kept is None:
             return result
@@ -313,7 +330,7 @@ def _positive(logs: Floats) -> Any:
 class _Run:
     def __init__(self, plan: Plan, terms: _Terms, first: Proposal, relative: bool) -> None:
         self._plan, self._terms, self._base = plan, terms, first if relative else None
-        self._proposal = first
+        self._proposal = self._first = first
         self._mixture = [(first, 0.0)]
         """The proposals that a draw is weighted against, and the logs of their shares."""
 
@@ -325,6 +342,9 @@ class _Run:
             offsets = offsets + self._base.log_density(points) if self._base else offsets
             # A draw that rounding put on the edge of the support has no density to divide by.
             offsets[~(offsets < math.inf)] = -math.inf
+            if self._proposal is not self._first and self._first.is_bounded:
+                # The first proposal's support is the range of the integral.
+                offsets[self._first.log_density(points) == -math.inf] = -math.inf
         return self._terms.rows(points, offsets, threads)
 
     def _adapt(

@@ -149,7 +149,17 @@ def _mean(
     for axis in root.T:
         ends = center + step * axis, center - step * axis
         bends = [np.sum(root * (smooth.derivatives(u)[1] @ root)) for u in ends]
-        ahead, behind = map(function, ends)
+        ahead, behind, far_ahead, far_behind = (
+            function(center + k * step * axis) for k in (1, -1, 4, -4)
+        )
+        near, far = ahead - 2 * middle + behind, (far_ahead - 2 * middle + far_behind) / 16
+        if np.any(
+            abs(near - far)
+            > 0.1 * abs(near) + 1e-4 * abs(ahead - behind) + 1e-8 * step + 1e-13 * abs(middle)
+        ):
+            raise ValueError(
+                "function must be smooth at the mode; for a jump or a kink use importance"
+            )
         mean += ((ahead - behind) * (bends[0] - bends[1]) / 4 + ahead - 2 * middle + behind) / (
             2 * step**2
         )

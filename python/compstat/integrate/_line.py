@@ -10,7 +10,7 @@ import numpy as np
 from .. import _validate as validate
 from .._backend import engine, kernels
 from .._compile import Compiled
-from .._landscape import survey_points
+from .._landscape import peaks, survey_points
 from .._validate import Floats
 from ..reference.integrate.quadrature import Segment
 from ..reference.integrate.refine import Goal, Outcome
@@ -24,12 +24,13 @@ _EVERYWHERE = (-math.inf, math.inf)
 _BUDGET = 100_000
 _WORTH_TRACING = 3000
 _MOST_RESTARTS = 12
+_NEAR = np.geomspace(1e-3, 1e-30, 28)
 
 # A looser tolerance would save little, and stop before a singularity inside the range is seen.
 LOOSEST = 1e-4
 
 # An integral of the absolute value below this has lost digits to underflow, if it is not zero.
-VANISHING = 1e-290
+VANISHING = 1e-306
 
 
 def at_once(function: Any, low: float, high: float, tol: float) -> Integral | Outcome | None:
@@ -37,7 +38,7 @@ def at_once(function: Any, low: float, high: float, tol: float) -> Integral | Ou
     less time than the general set-up would."""
     segments = [(low, high, True, True, 0.0, 0.0)]
     if high - low == math.inf:
-        segments = _segments(low, high, (), 0.0, 1.0)
+        segments = _segments(low, high, (), (), 0.0, 1.0)
     if type(function) is Compiled:
         recording, is_compiled = function._recording, True
         if recording.inputs * recording.outputs != 1:
@@ -78,14 +79,14 @@ def over_line(
     search = _Search(integrand, low, high, center, scale)
     if compile:
         integrand.trace(search.examples)
-    budget, horizon = goal[2] or _BUDGET, _EVERYWHERE
+    budget, horizon, joints = goal[2] or _BUDGET, _EVERYWHERE, search.beside(breaks)
     for _ in range(_MOST_RESTARTS):
         left = max(budget - search.spent, 0)
         cautious = left > 2 * _WORTH_TRACING and integrand.may_be_traced
         value, error, size, used, reason, place = first or integrand.through(
             kernels.quadrature,
             _RULE,
-            _segments(low, high, breaks, center, scale),
+            _segments(low, high, breaks, joints, center, scale),
             horizon,
             (min(goal[0], LOOSEST), goal[1], _WORTH_TRACING if cautious else left),
         )
@@ -94,7 +95,11 @@ def over_line(
             break
         if reason == "budget" and cautious:
             integrand.trace(search.examples)
-        elif (found := search.trouble(reason, size, place)) is not None and found not in breaks:
+        elif size <= VANISHING and reason != "divergent":
+            if not (tops := search.tops()) or set(tops) <= set(joints):
+                break
+            joints = (*joints, *tops)
+        elif (found := search.pole(reason, place)) is not None and found not in breaks:
             breaks = (*breaks, found)
         elif reason == "undefined" and (farther := search.horizon(place[0], horizon)) != horizon:
             horizon = farther
@@ -111,11 +116,18 @@ def _breaks(points: Any, low: float, high: float) -> tuple[float, ...]:
 
 @functools.lru_cache(maxsize=16)
 def _segments(
-    low: float, high: float, breaks: tuple[float, ...], center: float, scale: float
+    low: float,
+    high: float,
+    breaks: tuple[float, ...],
+    joints: tuple[float, ...],
+    center: float,
+    scale: float,
 ) -> list[Segment]:
-    """Limits and break points are open ends. An infinite range also gets plain joints: around the
-    center, and before each endless part, whose variable is too coarse for a singular end."""
+    """Limits and break points are open ends, and joints plain ones. An infinite range gets more
+    joints: around the center, and before each endless part, whose variable is too coarse for a
+    singular end."""
     is_open = dict.fromkeys([x for x in (low, *breaks, high) if abs(x) < math.inf], True)
+    is_open = dict.fromkeys(joints, False) | is_open
     if high - low == math.inf:
         for joint in (center - scale, center + scale):
             if low < joint < high and all(abs(joint - x) > scale / 2 for x in is_open):
@@ -155,12 +167,10 @@ class _Search:
         self.spent += len(points)
         return abs(self._integrand(points))
 
-    def trouble(self, reason: str, size: float, place: list[float]) -> float | None:
+    def pole(self, reason: str, place: list[float]) -> float | None:
         """A point that should be a break point."""
         found = None
-        if size <= VANISHING and reason != "divergent":
-            found = self._mass()
-        elif reason == "undefined":
+        if reason == "undefined":
             step = 1e-9 * (abs(place[0]) or min(self._high - self._low, self._scale))
             around = np.clip(place[0] + np.array([-step, step]), self._low, self._high)
             found = place[0] if np.isfinite(self._sizes(around)).all() else None
@@ -170,21 +180,37 @@ class _Search:
             found = float(floats[self._sizes(floats).argmax()]) if floats.size else None
         return found if found is not None and self._low < found < self._high else None
 
-    def _mass(self) -> float | None:
+    def beside(self, breaks: tuple[float, ...]) -> tuple[float, ...]:
+        """Joints within any peak at a break point that is too narrow for the kernel to notice."""
+        knots, joints = sorted({self._low, *breaks, self._high}), []
+        for before, point, after in zip(knots, knots[1:], knots[2:], strict=False):
+            for gap in (before - point, after - point):
+                reaches = (gap if math.isfinite(gap) else math.copysign(self._scale, gap)) * _NEAR
+                reaches = reaches[abs(reaches) > 1e-13 * abs(point)]
+                if reaches.size:
+                    masses = np.nan_to_num(self._sizes(point + reaches), posinf=0.0) * abs(reaches)
+                    if 0 < (top := masses.argmax()) < len(masses) - 1:
+                        joints.append(float(point + reaches[top]))
+        return tuple(joints)
+
+    def tops(self) -> tuple[float, ...]:
+        """Of the peaks that a dense search finds."""
         low, high, center = self._low, self._high, self._center
         reaches = self._scale * np.geomspace(1, 1e7, 1600)
         even = np.linspace(low, high, 4001) if high - low < math.inf else reaches[:0]
         points = np.r_[survey_points(low, high, center), center - reaches, center + reaches, even]
         points = np.unique(points[(low < points) & (points < high)])
-        for _ in range(4 * bool(points.size)):
-            sizes = np.nan_to_num(self._sizes(points), posinf=0.0)
-            if not sizes.any():
-                return None
-            top = int(sizes.argmax())
-            found = float(points[top])
-            points = np.linspace(points[max(top - 1, 0)], points[min(top + 1, len(points) - 1)], 33)
-            points = np.unique(np.append(points, found))
-        return found if points.size else None
+
+        def logs(x: Floats) -> Any:
+            with np.errstate(divide="ignore"):
+                return np.log(np.nan_to_num(self._sizes(x), posinf=0.0))
+
+        if points.size < 2 or (values := logs(points)).max() == -math.inf:
+            return ()
+        # By mass, so that a peak at a limit gets its joint where it starts to fall.
+        heaviest = points[np.argmax(values + np.log(np.gradient(points)))]
+        tops = peaks(logs, points, values, width=9)[0]
+        return float(heaviest), *tops[(points[1] < tops) & (tops < points[-2])].tolist()
 
     def horizon(self, failure: float, known: tuple[float, float]) -> tuple[float, float]:
         """Far out, formulas give inf / inf. That is harmless where they have died away before."""

@@ -1,14 +1,14 @@
 """The mean of a function under a law, with the usual ways of reducing its variance."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate as validate
-from .. import dist
+from .. import _weights, dist
 from .._driver import partial_on_interrupt
 from .._errors import ConvergenceWarning, warn
 from .._form import Form
@@ -21,7 +21,7 @@ from ..random._generator import Seed
 from ._estimate import Estimate
 from ._moments import Moments
 from ._nets import REPLICATES, Nets
-from ._stream import Block, Plan, Stream, refuse_undefined, shaped
+from ._stream import Block, Plan, Stream, refuse_undefined, report_stillness, shaped
 
 _SYMMETRIC = (dist.Normal, dist.StudentT, dist.Cauchy, dist.Logistic, dist.Laplace, dist.Slash)
 _TRACED = (*_SYMMETRIC, dist.Uniform, dist.Exponential, dist.Gamma, dist.Beta, dist.LogNormal)
@@ -89,8 +89,10 @@ def monte_carlo(
 
     def parts(flat: Any, rng: Any, adopt: Adopt) -> list[Any]:
         if source.simulator:
-            flat = source.form.flat(adopt(source.simulator)(rng), "law")
-        results = [source.form.call(adopt(each), flat) for each in (function, *functions)]
+            draw = adopt(source.simulator)(rng)
+            results = [_call(adopt(each), draw, flat) for each in (function, *functions)]
+        else:
+            results = [source.form.call(adopt(each), flat) for each in (function, *functions)]
         return [as_law(equivalent(x), "the result").mean() if is_law(x) else x for x in results]
 
     with partial_on_interrupt():
@@ -115,13 +117,20 @@ def monte_carlo(
         if source.sampler or source.simulator:
             stream.block *= 4
         result = stream.run()
-    if method == "plain" and not functions and not np.any(result.standard_error):
-        warn(
-            f"function had the same value at all {result.draws:,} draws, so the standard error of "
-            "zero may be wrong. For a rare event, use importance.",
-            ConvergenceWarning,
-        )
+    report_stillness(result, method == "plain" and not functions)
+    run.report_tails()
     return result
+
+
+def _call(function: Callable[..., Any], draw: Any, flat: Any) -> Any:
+    """Each function gets its own copy of a simulator's draw."""
+
+    def own(value: Any) -> Any:
+        return (flat.tape.array if hasattr(flat, "tape") else np.array)(value).copy()[()]
+
+    if isinstance(draw, Mapping):
+        return function(**{key: own(value) for key, value in draw.items()})
+    return function(own(draw))
 
 
 def _shape(result: Any, name: str) -> tuple[int, ...]:
@@ -167,12 +176,11 @@ class _Source:
         else:
             law = dist.Uniform(low, high)
             self.volume = float(np.prod(law._width))
-        self.simulator = law if callable(law) and not hasattr(law, "rvs") else None
+        self.simulator = law if callable(law) and not is_law(law) else None
         if self.simulator:
             if method != "plain":
                 raise ValueError(f"method={method!r} needs a law, not a simulator")
             self.example = _NO_INPUT[0]
-            self.form = Form.of(rehearse(lambda _, rng, __: law(rng), self.example), "law")
             return
         self._law = law = as_law(equivalent(law), "law")
         example = self._law.sample(rng=0)
@@ -234,15 +242,37 @@ class _Run:
         self._plan, self._source, self._recipe = plan, source, recipe
         self._shape, self._known, self._slopes = shape, known, slopes
         self._joined: Recipe | None = None
+        self._witness = np.zeros((0, 1))
+        """The largest early block, in which to look for heavy tails."""
 
     def work(self, block: Block) -> Moments:
         values = self._values(block)
         rows = values.reshape(block.rows, -1)
         if self._source.method == "antithetic":
             rows = rows[:, : values.shape[1]] / 2 + rows[:, values.shape[1] :] / 2
+        if (
+            self._source.method != "sobol"
+            and len(self._witness) < block.rows
+            and block.start <= 1 << 16
+        ):
+            self._witness = rows[:, : min(math.prod(self._shape), 4)].copy()
         if not (moments := Moments.of(rows, self._known.size)).is_finite:
             self._refuse(block)
         return moments
+
+    def report_tails(self) -> None:
+        if len(self._witness) < 10_000:
+            return
+        with np.errstate(divide="ignore"):
+            gaps = np.log(abs(self._witness - np.median(self._witness[:999], axis=0)))
+        shape = np.fmax.reduce([_weights.pareto_k(logs, len(logs)) for logs in gaps.T])
+        if shape > 0.75:
+            warn(
+                f"The largest values have a Pareto shape of {shape:.2f}, so their variance, and "
+                "perhaps their mean, seems infinite. Neither the estimate nor its error is "
+                "reliable.",
+                ConvergenceWarning,
+            )
 
     def _values(self, block: Block) -> Floats:
         source, recipe, call = self._source, self._recipe, (self._plan.key, 1, block.number)

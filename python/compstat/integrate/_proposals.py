@@ -1,5 +1,6 @@
 """Proposals for importance sampling, and their improvement from weighted draws."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -36,6 +37,19 @@ class Proposal:
     def draw(self, count: int, rng: Generator) -> Floats:
         drawn = self.law.sample((count, *self.law._batch), rng=rng)
         return np.asarray(drawn, dtype=np.float64).reshape(count, self.size)
+
+    @functools.cached_property
+    def is_bounded(self) -> bool:
+        if isinstance(self.law, dist.Univariate):
+            return bool(np.isfinite(self.law.support()).any())
+        return not isinstance(self.law, dist.MultivariateNormal | dist.MultivariateT)
+
+    def covers(self, other: Any) -> bool:
+        """As far as the ends of the supports show."""
+        mine, theirs = self.law, as_law(other, "log_density")
+        if not (isinstance(mine, dist.Univariate) and isinstance(theirs, dist.Univariate)):
+            return True
+        return bool(np.all(theirs.cdf(mine._low - theirs.discrete) + theirs.sf(mine._high) < 1e-9))
 
     def prepare(self, draws: int) -> None:
         """Trace the density, if it can be and the draws repay that."""

@@ -27,7 +27,7 @@ _ADVICE = {
     "divergent": "found that the integral diverges near {place}, or converges too slowly to tell",
     "undefined": "stopped, as function is NaN or infinite at {place}",
     "vanished": "found that function vanished at every node. If it has mass somewhere, say where "
-    "with points, or center and scale, or narrow the range",
+    "with points, or center and scale, or narrow the range. If it has none, give abs_tol",
 }
 
 
@@ -59,9 +59,11 @@ def quad(
         A narrow peak far from every other feature can be missed without these or ``points``.
     tol, abs_tol
         The error may be ``tol`` times the value, or ``abs_tol``. Where the integral cancels to
-        nearly zero, ``tol`` is relative to the integral of the absolute value.
+        nearly zero, ``tol`` is relative to the integral of the absolute value. Only with
+        ``abs_tol`` is a function that is zero wherever it is tried accepted as zero.
     max_evaluations
         By default 100,000 in one dimension. In more it is 30 million, or a million in Python.
+        The first pass over the range is always made.
     compile
         By default, a function of one number is traced only once 3000 calls have not sufficed.
 
@@ -101,12 +103,12 @@ def quad(
     else:
         validate.unused("in several dimensions; integrate over each part", points=points)
         integrand, sign, outcome = over_box(function, low, high, center, scale, goal, compile)
-    return _reported(outcome, sign, integrand)
+    return _reported(outcome, sign, integrand, goal[1])
 
 
-def _reported(outcome: Outcome, sign: float, integrand: Integrand) -> Integral:
+def _reported(outcome: Outcome, sign: float, integrand: Integrand, abs_tol: float) -> Integral:
     value, error, size, evaluations, reason, place = outcome
-    if size < VANISHING and evaluations and reason != "divergent":
+    if size < VANISHING and evaluations and reason != "divergent" and not abs_tol:
         reason, error = "vanished", math.inf
     if reason != "converged":
         corners = np.reshape(place, (2, -1))

@@ -13,13 +13,15 @@ from .._recipe import Recipe, joined, rehearse
 from .._sample import Sample, checked_logs, log_density_of
 from .._validate import Floats
 from ..dist._base import Univariate
-from ..dist._foreign import as_univariate
+from ..dist._foreign import as_univariate, is_law
 from ..random._generator import Generator, Seed
 from ._estimate import Estimate
 from ._stream import Plan, refuse_undefined, shaped
 
-# The sum is also taken over each of this many parts of the draws, which shows its error.
+# The sum is also taken over parts of the draws, of two sizes, which shows its error.
 _PARTS = 16
+_QUARTERS = 4
+_SUMS = _PARTS + _QUARTERS + 1
 _SLAB = 1 << 17
 _NUMBER = Form({"x": ()})
 
@@ -43,8 +45,10 @@ def riemann_sum(
 ) -> Estimate:
     """The mean of a function of one number, as a Riemann sum over sorted draws.
 
-    Its error falls as 1/n, where an average's falls as the root of that (Philippe 1997). The
-    standard error includes the bias, which is of the same order.
+    On a bounded support its error falls as 1/n, where an average's falls as the root of that
+    (Philippe 1997). The sum misses the tails beyond the draws, so heavy ones spoil that. The
+    standard error includes this bias. It is rough, and with light tails about three times too
+    large.
 
     Parameters
     ----------
@@ -67,13 +71,13 @@ def riemann_sum(
     """
     plan = Plan(draws, standard_error, rng, compile, threads)
     validate.function(function, "function")
-    is_law = hasattr(density, "rvs") or not callable(density)
-    normalize = not is_law if normalize is None else validate.flag(normalize, "normalize")
+    is_named = is_law(density) or not callable(density)
+    normalize = not is_named if normalize is None else validate.flag(normalize, "normalize")
     ends = [
         None if x is None else validate.bounded(x, name, -1e300, 1e300)
         for x, name in ((low, "low"), (high, "high"))
     ]
-    if is_law and ((law := as_univariate(density, "density")).discrete or law._batch):
+    if is_named and ((law := as_univariate(density, "density")).discrete or law._batch):
         raise ValueError("density must be one continuous law")
     if sample is not None:
         validate.unused("to a sample", draws=draws, standard_error=standard_error)
@@ -84,7 +88,7 @@ def riemann_sum(
         # Stretches of a chain are nearer to independent than interleaved draws.
         slabs = [(nodes[order, 0], order * _PARTS // len(order))]
         return _Sums(function, density, nodes[0], plan, normalize, ends).over(slabs)
-    if not is_law:
+    if not is_named:
         raise TypeError("density must be a law, unless a sample is given")
     validate.count(plan.draws, "draws", least=4 * _PARTS)
     sums = _Sums(function, law, np.ravel(law.ppf(0.5)), plan, normalize, ends)
@@ -130,6 +134,8 @@ class _Sums:
             "function",
             plan.compile,
         )
+        ends = density.support() if is_law(density) else ends
+        self._is_bounded = all(end is not None and math.isfinite(end) for end in ends)
         self._shift: float | None = None if normalize else 0.0
 
     def _heights(self, nodes: Floats) -> Any:
@@ -142,9 +148,9 @@ class _Sums:
         return np.column_stack([values, np.ones(len(nodes))]) * np.exp(logs - self._shift)[:, None]
 
     def over(self, slabs: Iterable[Slab]) -> Estimate:
-        sums, draws = np.zeros((_PARTS + 1, self._recipe.outputs + 1)), 0
+        sums, draws = np.zeros((_SUMS, self._recipe.outputs + 1)), 0
         # The last node of each part, and of the whole, with its heights.
-        lasts: list[tuple[float, Floats] | None] = [None] * (_PARTS + 1)
+        lasts: list[tuple[float, Floats] | None] = [None] * (_SUMS)
         for nodes, parts in slabs:
             if self._low is not None and nodes[0] < self._low:
                 raise ValueError(f"low must not be above a draw, {nodes[0]}")
@@ -152,10 +158,11 @@ class _Sums:
                 raise ValueError(f"high must not be below a draw, {nodes[-1]}")
             heights = self._heights(nodes)
             if self._low is not None and not draws:
-                lasts = [(self._low, self._heights(np.array([self._low]))[0])] * (_PARTS + 1)
+                lasts = [(self._low, self._heights(np.array([self._low]))[0])] * (_SUMS)
             draws += len(nodes)
             for part, last in enumerate(lasts):
-                own: Any = slice(None) if part == _PARTS else parts == part
+                own: Any = parts == part if part < _PARTS else parts // _QUARTERS == part - _PARTS
+                own = slice(None) if part == _SUMS - 1 else own
                 if (x := nodes[own]).size:
                     y = heights[own]
                     sums[part] += np.diff(x) @ y[:-1] + (
@@ -169,7 +176,11 @@ class _Sums:
             raise ValueError("density must be positive at some draws, and those must differ")
         with np.errstate(all="ignore"):
             *each, value = sums[:, :-1] / (sums[:, -1:] if self._normalize else 1)
-        error = np.sqrt(np.nanmean((each - value) ** 2, axis=0)) / (_PARTS - 1)
+            squares = (each - value) ** 2
+            small, large = (np.sqrt(np.nanmean(x, axis=0)) for x in np.split(squares, [_PARTS]))
+            # What the error grows by with a quarter of the draws. Tails make that less than 4.
+            growth = 4 if self._is_bounded else np.clip(np.nan_to_num(small / large - 1), 1.4, 2.4)
+        error = small / (growth**2 - 1)
         return Estimate(
             value=shaped(value, self._shape),
             standard_error=shaped(error, self._shape),

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate as validate
+from .._errors import ConvergenceWarning, warn
 from .._state import Stored
 from .._validate import Floats
 from . import _orthogonal as orthogonal
@@ -176,6 +177,11 @@ class Rule(Stored):
             apart = own[:, others] - own[:, j, None]
             basis[:, others] *= (inner.nodes - own[:, j, None, None]) / apart[..., None]
         weights: Any = np.bincount(order[places].ravel(), (basis @ inner.weights * widths).ravel())
+        if (gain := abs(weights).sum() / (edges[-1] - edges[0])) > 1e8:
+            warn(
+                f"This rule magnifies errors in the values by {gain:.1g}; give a lower degree.",
+                ConvergenceWarning,
+            )
         return cls(given, weights)
 
     def integrate(

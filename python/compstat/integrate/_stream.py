@@ -177,3 +177,15 @@ def refuse_undefined(values: Any, points: Any, recipe: Recipe, name: str) -> Non
             f"{name} must be finite, and is {validate.show(values[at].squeeze())} at "
             f"{validate.show(points[at])}"
         )
+
+
+def report_stillness(result: Estimate, is_plain: bool) -> None:
+    """A method that reduces the variance can be exact, but an exact zero is more often a miss."""
+    still = np.equal(result.standard_error, 0)
+    if (is_plain and still.all()) or np.any(still & np.equal(result.value, 0)):
+        warn(
+            f"function, or an element of it, had the same value at all {result.draws:,} draws, so "
+            "the standard error of zero may be wrong. A rare event needs a proposal that reaches "
+            "it.",
+            ConvergenceWarning,
+        )

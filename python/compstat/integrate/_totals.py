@@ -51,9 +51,10 @@ def integral_of(function: Batched, low: float, high: float, quantiles: Floats) -
 
 
 def is_accurate(outcome: Outcome) -> bool:
-    """Rounding at a singular end may have stopped it short of the tolerance."""
+    """Rounding, in the function or at a singular end, may have stopped it short of the
+    tolerance."""
     return outcome[4] == "converged" or (
-        outcome[4] == "rounding" and outcome[1] < 1e-5 * outcome[2]
+        outcome[4] in ("rounding", "budget") and outcome[1] < 1e-5 * outcome[2]
     )
 
 
@@ -104,7 +105,7 @@ def log_box_integral(
         if np.all(abs(center - before) < 0.02 * scales):
             break
     shift = float(log_function(center[None])[0])
-    axes = [axis_between(*x) for x in zip(low, high, center, 2 * scales, strict=True)]
+    axes = [axis_between(*x) for x in zip(low, high, center, scales / 2, strict=True)]
     function = _InBatches(lambda x: np.exp(cleaned(log_function(x)) - shift))
     goal = (1e-8, 1e-6, 1e-4)[len(axes) - 2], 0.0, 20_000_000
     value, error, *_ = kernels.cubature(function, kernel_table(NODES[len(axes)]), axes, goal)

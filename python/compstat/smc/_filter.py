@@ -9,7 +9,7 @@ from .. import _validate as validate
 from ..random._generator import Seed
 from ._particles import Particles
 from ._resample import Scheme
-from ._run import Run, Settings
+from ._run import Settings, run
 from ._state_space import StateSpace
 
 _BRIDGE_MOVES = 5
@@ -66,7 +66,8 @@ def particle_filter(
         cloud so that its covariance stays (Liu and West 2001). This makes the filter approximate.
     bridge
         Bring in an observation that would leave few particles by stages, as powers of its density,
-        with resampling and moves between them (Godsill and Clapp 2001).
+        with resampling and moves between them (Godsill and Clapp 2001). Only the newest state
+        moves, so that helps with a sharp observation, but not with an outlier.
     history
         Keep the particles of every step, and their paths.
 
@@ -93,8 +94,8 @@ def particle_filter(
     if smoothing is not None:
         settings.smoothing = validate.bounded(smoothing, "smoothing", 0, 1, strict=True)
     if not settings.threshold:
-        validate.unused("with threshold=0", move=repeats or None, smoothing=smoothing)
+        validate.unused(
+            "with threshold=0", bridge=bridge or None, move=repeats or None, smoothing=smoothing
+        )
     model = StateSpace(observations, initial, transition, observation, proposal, settings.compile)
-    if smoothing and model.form.whole:
-        raise ValueError("smoothing does not apply to a state of integers")
-    return Run(model, settings).finish()
+    return run(model, settings)

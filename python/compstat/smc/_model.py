@@ -74,15 +74,20 @@ def starter(initial: Any) -> Callable[[Any, Adopt], Any]:
     return lambda rng, _: drawn(initial, rng, "initial")
 
 
-def lasting_form(first: Any, second: Any, name: str) -> Form:
-    """A value counts as an integer only if it is one both before and after a step."""
-    form = Form.of(first, "initial")
-    form.flat(second, name)
-    return form._replace(whole=form.whole & Form.of(second, name).whole)
+class WiderStateError(Exception):
+    """A step gave floats for integers, or integers for truths. Its argument is the form needed."""
+
+
+def stored(form: Form, state: Any, name: str) -> Any:
+    flat = form.flat(state, name)
+    if (wider := form.holding(state)) != form:
+        raise WiderStateError(wider)
+    return flat
 
 
 def step_number(flat: Any, form: Form) -> Any:
-    return flat[form.size : form.size + 1].astype(np.int64)[0]
+    step = flat[form.size : form.size + 1].astype(np.int64)[0]
+    return step if hasattr(flat, "tape") else int(step)
 
 
 def like(flat: Any, values: Any) -> Any:

@@ -20,7 +20,7 @@ from ..reference.philox import Call
 from ..reference.program import RaisingPathError
 from ._cloud import Cloud
 from ._ledger import Ledger
-from ._model import Model, Part, drawn, step_number
+from ._model import Model, Part, WiderStateError, drawn, step_number, stored
 from ._particles import Particles
 from ._resample import SCHEMES
 
@@ -61,15 +61,26 @@ class Settings:
         self.threads = validate.threads(threads)
 
 
-class Run:
-    def __init__(self, model: Model, settings: Settings) -> None:
+def run(model: Model, settings: Settings) -> Particles:
+    """A state that starts as integers stays so, unless some step shows that it cannot."""
+    key = draw_key(settings.rng)
+    while True:
+        try:
+            return _Run(model, settings, key).finish()
+        except WiderStateError as wider:
+            model.form = wider.args[0]
+
+
+class _Run:
+    def __init__(self, model: Model, settings: Settings, key: int) -> None:
         self._model, self._settings, self.total, self.done = model, settings, len(model.given), 0
         count, size = settings.particles, model.form.size
         copies = 6 + 4 * self.total * settings.history
         validate.fits_in_memory(
             8 * count * (size + 1) * copies, "particles" + " with history" * settings.history
         )
-        self._ledger, self._key = Ledger(self.total, count, size), draw_key(settings.rng)
+        self._ledger, self._key = Ledger(self.total, count, size), key
+        self._fewest_parents = math.inf, 0
         self._cloud = Cloud(size, count, self._key, settings.scheme, settings.threads)
         self._least = math.inf if settings.threshold == 1 else settings.threshold * count
         self._stepwise = bool(
@@ -195,6 +206,10 @@ class Run:
             earlier = np.zeros(len(earlier))
         if power:
             cloud.log_weights = (1 - power) * cloud.states[-1]
+            shares = np.bincount(cloud.lineage, _weights.relative(cloud.log_weights))
+            if self.done:
+                parents = shares.sum() ** 2 / (shares @ shares)
+                self._fewest_parents = min(self._fewest_parents, (parents, self.done))
         return bool(power)
 
     def _metropolis(self, now: int, power: float) -> None:
@@ -211,6 +226,10 @@ class Run:
                 self._own_move, functools.partial(self._refuse, self._own_move, "move")
             )
         if self._settings.smoothing:
+            if self._model.form.whole:
+                if now:
+                    raise ValueError("smoothing does not apply to a state of integers")
+                return
             self._cloud.smooth(self._settings.smoothing)
 
     @functools.cached_property
@@ -220,7 +239,7 @@ class Run:
 
         def body(flat: Any, rng: Any, adopt: Adopt) -> Any:
             moved = move(adopt, form.value(flat[: form.size]), t=step_number(flat, form), rng=rng)
-            return form.flat(drawn(moved, rng, "move"), "move")
+            return stored(form, drawn(moved, rng, "move"), "move")
 
         self._recipes.append(Recipe(body, form.size + 1, form.size, "move", self._settings.compile))
         return self._recipes[-1]
@@ -264,6 +283,14 @@ class Run:
         elif (undefined := ~np.isfinite(self._ledger.mean).all(axis=1)).any():
             warn(
                 f"The state of a particle with weight is not finite at step {undefined.argmax()}.",
+                ConvergenceWarning,
+            )
+        elif self._fewest_parents[0] < min(10, self._settings.particles / 50):
+            warn(
+                f"At step {self._fewest_parents[1]} the stages left only about "
+                f"{self._fewest_parents[0]:.0f} parents, so neither the results from there on nor "
+                "their errors are reliable. Use more particles, or a model that allows for "
+                "outliers.",
                 ConvergenceWarning,
             )
         elif sizes.min() < min(_COLLAPSED, self._settings.particles / 10):

@@ -10,10 +10,10 @@ from .._form import Form
 from .._recipe import Recipe, joined, rehearse
 from .._trace import Adopt
 from ..random._generator import Seed
-from ._model import Part, drawn, lasting_form, like, starter, step_number
+from ._model import Part, drawn, like, starter, step_number, stored
 from ._particles import Particles
 from ._resample import Scheme
-from ._run import Run, Settings
+from ._run import Settings, run
 
 
 def sequential(
@@ -59,7 +59,7 @@ def sequential(
     )
     count = validate.count(steps, "steps")
     validate.fits_in_memory(100 * count, "steps")
-    return Run(_Sequence(step, count, initial, settings.compile), settings).finish()
+    return run(_Sequence(step, count, initial, settings.compile), settings)
 
 
 class _Sequence:
@@ -73,13 +73,7 @@ class _Sequence:
             [True] + [False] * (steps - 1),
         )
         first = rehearse(lambda _, rng, adopt: self._start(rng, adopt), [0])
-        # Whether a value is an integer shows only in a step that starts from one.
-        form = Form.of(first, "initial")
-        second = rehearse(
-            lambda x, rng, adopt: self._next(form.value(x), 0, rng, adopt),
-            form.flat(first, "initial"),
-        )
-        self.form = lasting_form(first, second[0], "step")
+        self.form = Form.of(first, "initial")
 
     def _next(self, state: Any, t: Any, rng: Any, adopt: Adopt) -> tuple[Any, Any]:
         result = self._step(adopt, state, t=t, rng=rng)
@@ -92,12 +86,12 @@ class _Sequence:
 
         def body(flat: Any, rng: Any, adopt: Adopt) -> Any:
             before = (
-                like(flat, form.flat(self._start(rng, adopt), "initial"))
+                like(flat, stored(form, self._start(rng, adopt), "initial"))
                 if kind
                 else flat[: form.size]
             )
             state, change = self._next(form.value(before), step_number(flat, form), rng, adopt)
-            return joined([form.flat(state, "step"), change], "step")
+            return joined([stored(form, state, "step"), change], "step")
 
         return Recipe(body, form.size + 1, form.size + 1, "step", self._compile)
 

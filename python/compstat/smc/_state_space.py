@@ -1,5 +1,6 @@
 """A state-space model and its observations, as the steps of a run."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._recipe import Recipe, joined, rehearse
 from .._trace import Adopt
 from ..dist._equivalents import equivalent
 from ..dist._foreign import as_law, is_law, log_density
-from ._model import Part, drawn, lasting_form, like, starter, step_number
+from ._model import Part, drawn, like, starter, step_number, stored
 
 
 class _Kind(NamedTuple):
@@ -39,10 +40,9 @@ class StateSpace:
             )
         validate.require(~np.isinf(data), data, "observations must be finite or missing")
         rows: Any = data.reshape(len(data), -1)
-        self.given, self._seen_form = (
-            np.column_stack([np.arange(len(data)), rows]),
-            Form({"x": data.shape[1:]}),
-        )
+        self.given = np.column_stack([np.arange(len(data)), rows])
+        is_whole = _holds_integers(observations) and np.all(np.isnan(rows) == np.isnan(rows[:, :1]))
+        self._seen_form = Form({"x": data.shape[1:]}, whole=frozenset("x" * bool(is_whole)))
         self._start, self._initial, self._compile = starter(initial), initial, compile
         self._transition = Part(transition, "transition", ("t", "rng"))
         self._observation = Part(observation, "observation", ("t", "y"))
@@ -55,11 +55,7 @@ class StateSpace:
             self._next_law = rehearse(
                 lambda x, rng, adopt: self._transition(adopt, form.value(x), t=1, rng=rng), example
             )
-            second = rehearse(lambda _, rng, __: drawn(self._next_law, rng, "transition"), [0])
-            self.form = lasting_form(first, second, "transition")
-            if self._proposal and not (
-                is_law(self._next_law) and "rng" not in self._transition.wants
-            ):
+            if self._proposal and (not _laws(self._next_law) or "rng" in self._transition.wants):
                 raise TypeError("with a proposal, transition must return a law, and take no rng")
         self.kinds = self._kinds(np.isnan(rows), example)
 
@@ -130,22 +126,31 @@ class StateSpace:
         forward = self._transition(adopt, self.form.value(before), t=t, rng=rng)
         if not (self._proposal and kind.seen == "all"):
             return forward, None
-        if not is_law(guide := self._proposal(adopt, self.form.value(before), t=t, y=y)):
-            raise TypeError(f"proposal must return a law, not {validate.show(guide)}")
+        guide = self._proposal(adopt, self.form.value(before), t=t, y=y)
+        if _laws(guide).keys() != _laws(forward).keys():
+            raise TypeError(
+                f"proposal must return a law wherever transition does, not {validate.show(guide)}"
+            )
+        if isinstance(forward, Mapping):
+            guide = {**forward, **_laws(guide)}
         return guide, forward
+
+    def _log_density(self, law: Any, state: Any) -> Any:
+        values = self.form._replace(named=True).value(state)
+        return sum(np.sum(log_density(part, values[key])) for key, part in _laws(law).items())
 
     def _change(self, kind: _Kind, laws: tuple[Any, Any], new: Any, flat: Any, adopt: Adopt) -> Any:
         fit = self._fit(kind, new, flat, adopt)
         if laws[1] is None:
             return fit
-        guide, forward = (np.sum(log_density(law, self.form.value(new))) for law in laws)
+        guide, forward = (self._log_density(law, new) for law in laws)
         return np.where(forward == -np.inf, -np.inf, fit + (forward - guide))
 
     def step(self, kind: Any) -> Recipe:
         def body(flat: Any, rng: Any, adopt: Adopt) -> Any:
             laws = self._source(kind, flat, rng, adopt)
             name = "initial" if kind.is_first else "transition" if laws[1] is None else "proposal"
-            new = like(flat, self.form.flat(drawn(laws[0], rng, name), name))
+            new = like(flat, stored(self.form, drawn(laws[0], rng, name), name))
             return joined([new, self._change(kind, laws, new, flat, adopt)], "observation")
 
         size = self.form.size
@@ -160,9 +165,21 @@ class StateSpace:
 
         def body(flat: Any, rng: Any, adopt: Adopt) -> Any:
             laws, new = self._source(kind, flat, rng, adopt), flat[-size:]
-            base = np.sum(log_density(laws[0], self.form.value(new)))
+            base = self._log_density(laws[0], new)
             # A walk may leave the support, where the model need not be defined.
             change = self._change(kind, laws, new, flat, adopt) if base > -np.inf else 0.0
             return joined([base, change], "observation")
 
         return Recipe(body, 2 * size + self.given.shape[1], 2, self.name, self._compile)
+
+
+def _laws(result: Any) -> dict[str, Any]:
+    parts = result if isinstance(result, Mapping) else {"x": result}
+    return {key: part for key, part in parts.items() if is_law(part)}
+
+
+def _holds_integers(observations: Any) -> bool:
+    kind = getattr(observations, "dtype", None)
+    if kind is not None and hasattr(kind, "is_integer"):
+        return bool(kind.is_integer())
+    return getattr(kind, "kind", None) in ("i", "u") or np.asarray(observations).dtype.kind in "iu"

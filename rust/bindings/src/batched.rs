@@ -24,6 +24,8 @@ pub enum Integrand<'py> {
         py: Python<'py>,
         worker: Worker,
         work: usize,
+        /// The work since other threads last had a turn.
+        held: usize,
     },
     /// A function of a float, and a slower form for when it fails or returns something else.
     Floats(Bound<'py, PyAny>, Bound<'py, PyAny>),
@@ -34,7 +36,7 @@ impl<'py> Integrand<'py> {
     pub fn new(object: &Bound<'py, PyAny>, points: usize) -> PyResult<Self> {
         if let Ok(program) = object.cast::<Program>() {
             let worker = program.get().batches().worker(points).map_err(to_python)?;
-            return Ok(Self::Native { py: object.py(), worker, work: program.get().work });
+            return Ok(Self::Native { py: object.py(), worker, work: program.get().work, held: 0 });
         }
         Ok(match object.cast::<PyTuple>() {
             Ok(pair) => Self::Floats(pair.get_item(0)?, pair.get_item(1)?),
@@ -46,11 +48,14 @@ impl<'py> Integrand<'py> {
 impl Batched for Integrand<'_> {
     fn run(&mut self, columns: &[&[f64]], first: Point, results: &mut [f64]) -> Result<()> {
         match self {
-            Self::Native { py, worker, work } if *work * results.len() < WORTH_DETACHING => {
-                worker.run(columns, first, results)?;
-                py.check_signals().map_err(passed)
+            Self::Native { worker, work, held, .. }
+                if *held + *work * results.len() < WORTH_DETACHING =>
+            {
+                *held += *work * results.len();
+                worker.run(columns, first, results)
             }
-            Self::Native { py, worker, work } => {
+            Self::Native { py, worker, work, held } => {
+                *held = 0;
                 let at_once = 1 + BETWEEN_LOOKS / *work;
                 for (index, results) in results.chunks_mut(at_once).enumerate() {
                     let own = index * at_once..index * at_once + results.len();

@@ -1,7 +1,8 @@
 """Adaptive product rules in several dimensions.
 
 The error of a product rule is the sum of the errors of its rules on the marginals. So each
-marginal is judged as in one dimension, and a box is halved across its worst axis.
+marginal is judged as in one dimension, and a box is halved across its worst axis. The other axes
+are weighted with a slope there, or trouble that is odd in one of them would cancel.
 """
 
 import functools
@@ -59,24 +60,25 @@ class _Grid:
         rule, edges, jitters = self._rule, [], []
         for axis, span in zip(self._axes, cell.spans, strict=True):
             t = span.low + span.width * rule.nodes
-            x, slope = axis.at(t)
-            edges.append((x, rule.weights * span.width * slope))
-            jitters.append(EPSILON / 2 * np.fmax(abs(t), abs(x) / slope))
+            x, stretch = axis.at(t)
+            edges.append((x, rule.weights * span.width * stretch))
+            jitters.append(EPSILON / 2 * np.fmax(abs(t), abs(x) / stretch))
         terms = self._terms(edges)
         if not (finite := np.isfinite(terms)).all():
             index = np.unravel_index(finite.argmin(), finite.shape)
             raise UndefinedError(*(float(x[i]) for (x, _), i in zip(edges, index, strict=True)))
-        size, verdicts = float(abs(terms).sum()), []
+        size, verdicts, slope = float(abs(terms).sum()), [], 0.7 + 0.6 * rule.nodes
         for k, (axis, span) in enumerate(zip(self._axes, cell.spans, strict=True)):
-            others = tuple(j for j in range(len(edges)) if j != k)
             faces = self._terms([*edges[:k], axis.at(span.sentinels()), *edges[k + 1 :]])
-            marginal = terms.sum(axis=others) / (rule.weights * span.width)
-            values = np.concatenate([marginal, faces.sum(axis=others)])
+            marginal, ends = np.moveaxis(terms, k, 0), np.moveaxis(faces, k, 0)
+            while marginal.ndim > 1:
+                marginal, ends = marginal @ slope, ends @ slope
+            values = np.concatenate([marginal / (rule.weights * span.width), ends])
             verdicts.append(rule.judge(span, values, jitters[k], size))
         loose = [0.0 if verdict.settled else verdict.error for verdict in verdicts]
         stuck = sum(verdict.error for verdict in verdicts if verdict.settled)
         error = sum(verdict.error for verdict in verdicts)
-        verdict = Verdict(verdicts[-1].value, size, error, max(loose) <= stuck / 4)
+        verdict = Verdict(float(terms.sum()), size, error, max(loose) <= stuck / 4)
         return _Cell(cell.spans, int(np.argmax(loose)), verdict)
 
     def corners(self, piece: _Cell) -> list[float]:

@@ -45,7 +45,9 @@ def refine(partition: Partition, fresh: list[Any], goal: Goal) -> Outcome:
         value, size = sum(v.value for v in verdicts), sum(v.size for v in verdicts)
         settled = sum(v.error for v in verdicts if v.settled)
         loose = sum(v.error for v in verdicts if not v.settled)
-        error, target = settled + loose, max(abs_tol, tol * abs(value), min(tol, 1e-13) * size)
+        # A small error may only mean that a peak is not yet seen, unless the value has digits too.
+        allowed = min(abs_tol, 1e-3 * size) if evaluations < 100 * partition.cost else abs_tol
+        error, target = settled + loose, max(allowed, tol * abs(value), min(tol, 1e-13) * size)
         affordable = (max_evaluations - evaluations) // (2 * partition.cost)
         reason = ""
         if not math.isfinite(settled + size) or math.isnan(error):
@@ -54,7 +56,7 @@ def refine(partition: Partition, fresh: list[Any], goal: Goal) -> Outcome:
             reason = "converged"
         elif loose <= settled / 4 and (settled > target or loose == 0):
             # Where the integral cancels, no more digits are to be had.
-            reason = "converged" if error <= tol * size else "rounding"
+            reason = "converged" if error <= max(abs_tol, tol * size) else "rounding"
         elif affordable <= 0:
             reason = "budget"
         if reason:

@@ -1,7 +1,8 @@
 //! Adaptive product rules in several dimensions.
 //!
 //! The error of a product rule is the sum of the errors of its rules on the marginals. So each
-//! marginal is judged as in one dimension, and a box is halved across its worst axis.
+//! marginal is judged as in one dimension, and a box is halved across its worst axis. The other
+//! axes are weighted with a slope there, or trouble that is odd in one of them would cancel.
 
 use super::refine::{Goal, Outcome, Partition, refine};
 use super::rule::{Rule, Span, Verdict};
@@ -43,13 +44,31 @@ struct Cell {
 #[derive(Clone, Default)]
 struct Edge {
     points: Vec<f64>,
+    /// With the slope.
     weights: Vec<f64>,
+    level: Vec<f64>,
+}
+
+fn slope(node: f64) -> f64 {
+    0.7 + 0.6 * node
+}
+
+/// Makes `products` those of each of its own with each of `factors`, which vary slowest.
+fn widen(products: &mut Vec<f64>, factors: &[f64]) {
+    let len = products.len();
+    (1..factors.len()).for_each(|_| products.extend_from_within(..len));
+    for (part, factor) in products.chunks_mut(len).zip(factors) {
+        for product in part {
+            *product *= factor;
+        }
+    }
 }
 
 #[derive(Default)]
 struct Sums {
     /// For each axis, the weighted sum at each of its points.
     marginals: Vec<Vec<f64>>,
+    value: f64,
     size: f64,
     undefined: Option<Vec<f64>>,
 }
@@ -60,6 +79,7 @@ struct Grid<'a> {
     axes: &'a [Axis],
     columns: Vec<Vec<f64>>,
     weights: Vec<f64>,
+    level: Vec<f64>,
     values: Vec<f64>,
     totals: Vec<f64>,
 }
@@ -69,20 +89,17 @@ impl Grid<'_> {
     fn sum_over(&mut self, edges: &[&Edge]) -> Result<Sums> {
         let (mut outer, mut chunk) = (edges.len(), 1);
         self.weights.splice(.., [1.0]);
+        self.level.splice(.., [1.0]);
         while outer > 0 && chunk * edges[outer - 1].points.len() <= CHUNK {
             outer -= 1;
-            let Edge { points, weights } = edges[outer];
+            let Edge { points, weights, level } = edges[outer];
             for column in &mut self.columns[outer + 1..] {
                 (1..points.len()).for_each(|_| column.extend_from_within(..chunk));
             }
             self.columns[outer].clear();
             self.columns[outer].extend(points.iter().flat_map(|&x| std::iter::repeat_n(x, chunk)));
-            (1..points.len()).for_each(|_| self.weights.extend_from_within(..chunk));
-            for (part, weight) in self.weights.chunks_mut(chunk).zip(weights) {
-                for product in part {
-                    *product *= weight;
-                }
-            }
+            widen(&mut self.weights, weights);
+            widen(&mut self.level, level);
             chunk *= points.len();
         }
         self.values.resize(chunk, 0.0);
@@ -91,14 +108,16 @@ impl Grid<'_> {
         let marginals = edges.iter().map(|edge| vec![0.0; edge.points.len()]).collect();
         let (mut sums, mut places) = (Sums { marginals, ..Sums::default() }, vec![0; outer]);
         for mut index in 0..edges[..outer].iter().map(|edge| edge.points.len()).product() {
-            let mut weight = 1.0;
+            let (mut weight, mut level) = (1.0, 1.0);
             for (axis, edge) in edges[..outer].iter().enumerate().rev() {
                 (places[axis], index) = (index % edge.points.len(), index / edge.points.len());
                 self.columns[axis].splice(.., [edge.points[places[axis]]]);
                 weight *= edge.weights[places[axis]];
+                level *= edge.level[places[axis]];
             }
             let columns: Vec<&[f64]> = self.columns.iter().map(Vec::as_slice).collect();
             self.function.run(&columns, Point::default(), &mut self.values)?;
+            sums.value += level * dot(&self.values, &self.level);
             let total = weight * dot(&self.values, &self.weights);
             if let (false, None) = (total.is_finite(), &sums.undefined) {
                 let at = self.values.iter().position(|value| !value.is_finite()).unwrap_or(0);
@@ -107,7 +126,7 @@ impl Grid<'_> {
             places.iter().zip(&mut sums.marginals).for_each(|(&at, sums)| sums[at] += total);
             let (totals, values) = (&mut self.totals[..], &mut self.values[..]);
             vectorized!(add_and_rectify(totals, values, weight));
-            sums.size += weight * dot(&self.values, &self.weights);
+            sums.size += level * dot(&self.values, &self.level);
         }
         self.totals.iter_mut().zip(&self.weights).for_each(|(total, weight)| *total *= weight);
         // Each axis in turn is summed out of the totals.
@@ -130,24 +149,28 @@ impl Grid<'_> {
             let (mut edge, mut jitter) = (Edge::default(), Vec::new());
             for (node, weight) in nodes.iter().zip(weights) {
                 let t = span.low + span.width() * node;
-                let (x, slope) = axis.at(t);
+                let (x, stretch) = axis.at(t);
                 edge.points.push(x);
-                edge.weights.push(weight * span.width() * slope);
-                jitter.push(f64::EPSILON / 2.0 * t.abs().max(x.abs() / slope));
+                edge.level.push(weight * span.width() * stretch);
+                edge.weights.push(weight * span.width() * stretch * slope(*node));
+                jitter.push(f64::EPSILON / 2.0 * t.abs().max(x.abs() / stretch));
             }
-            let (points, weights) = span.sentinels().iter().map(|&t| axis.at(t)).unzip();
+            let (points, weights): (_, Vec<_>) =
+                span.sentinels().iter().map(|&t| axis.at(t)).unzip();
             inner.push(edge);
-            faces.push(Edge { points, weights });
+            faces.push(Edge { points, level: weights.clone(), weights });
             jitters.push(jitter);
         }
         let edges: Vec<&Edge> = inner.iter().collect();
-        let Sums { marginals, size, undefined } = self.sum_over(&edges)?;
+        let Sums { marginals, value, size, undefined } = self.sum_over(&edges)?;
         if undefined.is_some() {
             return Ok(undefined);
         }
         let (mut error, mut stuck, mut worst) = (0.0, 0.0, 0.0);
         for (axis, (mut values, span)) in marginals.into_iter().zip(&cell.spans).enumerate() {
-            values.iter_mut().zip(weights).for_each(|(x, weight)| *x /= weight * span.width());
+            for ((x, weight), &node) in values.iter_mut().zip(weights).zip(nodes) {
+                *x /= weight * span.width() * slope(node);
+            }
             let mut edges = edges.clone();
             edges[axis] = &faces[axis];
             values.extend(&self.sum_over(&edges)?.marginals[axis]);
@@ -159,7 +182,7 @@ impl Grid<'_> {
                 (worst, cell.worst_axis) = (cell.verdict.error, axis);
             }
         }
-        cell.verdict = Verdict { error, settled: worst <= stuck / 4.0, ..cell.verdict };
+        cell.verdict = Verdict { value, error, settled: worst <= stuck / 4.0, ..cell.verdict };
         Ok(None)
     }
 }
@@ -211,6 +234,11 @@ pub fn cubature(
     crate::Error::require(!axes.is_empty(), "a box needs an axis")?;
     let spans = axes.iter().map(|&Axis { low, high, .. }| Span { low, high, open: [true; 2] });
     let whole = Cell { spans: spans.collect(), worst_axis: 0, verdict: Verdict::default() };
-    let (columns, [weights, values, totals]) = (vec![Vec::new(); axes.len()], Default::default());
-    refine(&mut Grid { function, rule, axes, columns, weights, values, totals }, vec![whole], goal)
+    let (columns, [weights, level, values, totals]) =
+        (vec![Vec::new(); axes.len()], Default::default());
+    refine(
+        &mut Grid { function, rule, axes, columns, weights, level, values, totals },
+        vec![whole],
+        goal,
+    )
 }

@@ -55,7 +55,10 @@ pub(super) fn refine<P: Partition>(
             }
         }
         let error = settled + loose;
-        let target = goal.abs_tol.max(goal.tol * f64::abs(value)).max(goal.tol.min(1e-13) * size);
+        // A small error may only mean that a peak is not yet seen, unless the value has digits too.
+        let patient = evaluations < 100 * partition.cost();
+        let abs_tol = if patient { goal.abs_tol.min(1e-3 * size) } else { goal.abs_tol };
+        let target = abs_tol.max(goal.tol * f64::abs(value)).max(goal.tol.min(1e-13) * size);
         let mut affordable =
             goal.max_evaluations.saturating_sub(evaluations) / (2 * partition.cost());
         let reason = if !f64::is_finite(settled + size) || error.is_nan() {
@@ -64,7 +67,7 @@ pub(super) fn refine<P: Partition>(
             "converged"
         } else if loose <= settled / 4.0 && (settled > target || loose == 0.0) {
             // Where the integral cancels, no more digits are to be had.
-            if error <= goal.tol * size { "converged" } else { "rounding" }
+            if error <= goal.abs_tol.max(goal.tol * size) { "converged" } else { "rounding" }
         } else if affordable == 0 {
             "budget"
         } else {
