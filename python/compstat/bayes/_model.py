@@ -122,7 +122,7 @@ class Model:
             points = np.vstack([points, self.prior.draw(self.form, 200, Generator(0))])
         with np.errstate(all="ignore"):
             u = np.array([self.layout.unconstrain(point) for point in points])
-        return u[np.isfinite(u).all(axis=1)]
+        return np.compress(np.isfinite(u).all(axis=1), u, axis=0)
 
     def _start(self, sample: Sample | None) -> Any:
         laws, values = self.prior.laws, {}
